@@ -3,7 +3,7 @@
 use std::error::Error;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use dagtime::ErrorKind;
 use dagtime::internals::analysis::generate::{Layered, layered};
@@ -17,11 +17,10 @@ use dagtime::internals::record::Audit;
 use fastrand::Rng;
 
 use crate::checker::Checker;
+use crate::watchdog::Watchdog;
 use crate::{Args, Counts};
 
 pub const JOBS_RUN: &str = "jobs run";
-/// A round that takes longer, times the slowdown, has hung.
-const HANG: Duration = Duration::from_secs(30);
 
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
@@ -116,17 +115,26 @@ fn steer(handle: &Handle, plan: &Plan, rules: &Rules, mut random: Rng, stop_at: 
     }
 }
 
-pub fn run(seed: u64, cpus: &[usize], args: &Args, counts: &mut Counts) -> Result<()> {
+/// Returns what it ran, unless the tasks drawn were not admitted.
+pub fn run(
+    seed: u64,
+    cpus: &[usize],
+    args: &Args,
+    watchdog: &Watchdog,
+    counts: &mut Counts,
+) -> Result<Option<String>> {
+    watchdog.enter(seed, "planning");
+    let slowdown = u64::from(args.slowdown);
     let mut random = Rng::with_seed(seed);
     let mut cpus = cpus.to_vec();
     random.shuffle(&mut cpus);
     if random.u8(..4) == 0 {
         cpus.truncate(random.usize(1..=cpus.len()));
     }
-    let Some(plan) = plan(&mut random, cpus.len(), args.slowdown)?.map(Arc::new) else {
-        return Ok(());
+    let Some(plan) = plan(&mut random, cpus.len(), slowdown)?.map(Arc::new) else {
+        return Ok(None);
     };
-    let most = if plan.reservation.is_some() { 100 } else { 800 } / args.slowdown.isqrt();
+    let most = if plan.reservation.is_some() { 100 } else { 800 } / slowdown.isqrt();
     let jobs = random.u64(1..=most.max(1));
     let rules = rules(&mut random, &plan, jobs);
     let stop_at = (random.u8(..3) == 0).then(|| random.u64(..jobs * plan.tasks[0].period));
@@ -144,18 +152,21 @@ pub fn run(seed: u64, cpus: &[usize], args: &Args, counts: &mut Counts) -> Resul
         ..exec::Options::new(cpus)
     };
 
+    watchdog.enter(seed, "starting");
     let (handle, mut source) = exec::start(plan.clone(), bodies, rules.clone(), options.clone())?;
     let mut events = Vec::new();
+    watchdog.enter(seed, "running");
     std::thread::scope(|scope| {
         scope.spawn(|| steer(&handle, &plan, &rules, random, stop_at));
-        let began = Instant::now();
-        while source.drain(Duration::from_secs(1), |event| events.push(event)) {
-            if began.elapsed() > HANG * args.slowdown as u32 {
-                eprintln!("error: seed {seed}: the run hangs");
-                std::process::exit(1);
+        let mut keep = |event| {
+            if matches!(event, Event::Job(_)) {
+                watchdog.enter(seed, "running");
             }
-        }
+            events.push(event);
+        };
+        while source.drain(Duration::from_secs(1), &mut keep) {}
     });
+    watchdog.enter(seed, "ending");
     let finish = source.finish();
     if finish.lost_events > 0 || !finish.stuck.is_empty() || !finish.warnings.is_empty() {
         return Err(format!("{finish:?}").into());
@@ -164,8 +175,9 @@ pub fn run(seed: u64, cpus: &[usize], args: &Args, counts: &mut Counts) -> Resul
     check_jobs(&events, &checkers, &rules, cut_short, counts)?;
     audit(&events, &plan, &options.cpus, args.latency, counts)?;
     let place = plan.reservation.map_or(String::new(), |kind| format!(" in {kind} reservations"));
-    *counts.entry(format!("rounds of {}{place}", plan.tasks[0].schedule.policy)).or_default() += 1;
-    Ok(())
+    let kind = format!("{}{place}", plan.tasks[0].schedule.policy);
+    *counts.entry(format!("rounds of {kind}")).or_default() += 1;
+    Ok(Some(format!("{kind} on {} cores", plan.cores)))
 }
 
 /// Each release has one end, and each node ran as often as that end says.
