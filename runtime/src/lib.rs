@@ -53,6 +53,10 @@
 //!
 //! The default feature `cli` builds the `dagtime` command. An application should turn it off with
 //! `default-features = false`; everything on this page remains.
+//!
+//! # Compatibility
+//!
+//! What this reference shows only grows, its `serde` 1 traits included. What it hides may change.
 
 #![deny(missing_docs)]
 // Parts of the inside serve only the command, or the tests and benchmarks.

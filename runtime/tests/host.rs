@@ -68,14 +68,45 @@ fn the_host_stays_as_it_was() {
     assert!(during.len() > before.len());
     assert!(before.iter().all(|(thread, settings)| during[thread] == *settings), "{during:#?}");
 
+    assert_eq!(idle_threads(), [""; 0]);
+
     drop(runtime);
-    // The kernel lists a thread for a moment after it has been joined.
-    let start = Instant::now();
-    while threads().len() > before.len() && start.elapsed() < Duration::from_secs(10) {
-        std::thread::sleep(Duration::from_millis(1));
-    }
+    wait_until(|| threads().len() <= before.len());
     assert_eq!(threads(), before);
     Thread::current().set_class(Class::Ordinary).unwrap();
+}
+
+/// The kernel lists a thread for a moment after it has been joined.
+fn wait_until(condition: impl Fn() -> bool) {
+    let start = Instant::now();
+    while !condition() && start.elapsed() < Duration::from_secs(10) {
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+/// The CPUs of each thread that is ready to run under `SCHED_IDLE`.
+fn idle_threads() -> Vec<String> {
+    let idle = format!("policy {},", libc::SCHED_IDLE);
+    let runs = |folder: &str| {
+        fs::read_to_string(format!("{folder}/stat")).is_ok_and(|stat| stat.contains(") R "))
+    };
+    let threads = threads().into_iter().filter(|(it, set)| set[0].starts_with(&idle) && runs(it));
+    let cpus = |line: &String| Some(line.strip_prefix("Cpus_allowed_list:")?.trim().to_owned());
+    threads.filter_map(|(_, settings)| settings.iter().find_map(cpus)).collect()
+}
+
+fn cores_are_kept_awake_until_the_run_is_over() {
+    let (before, cpu) = (threads().len(), *os::allowed_cpus().unwrap().last().unwrap());
+    let mut task = task("t", false);
+    let (_, trigger) = task.input(());
+    let builder = Runtime::builder().task(task).cpus([cpu]).jobs(1).require_realtime(false);
+    let runtime = builder.keep_awake(true).start().unwrap();
+    wait_until(|| !idle_threads().is_empty());
+    assert_eq!(idle_threads(), [cpu.to_string()]);
+    trigger.release(|()| ()).unwrap();
+    wait_until(|| threads().len() <= before);
+    assert_eq!(threads().len(), before);
+    assert_eq!(runtime.wait().unwrap().tasks()[0].jobs(), 1);
 }
 
 fn nothing_degrades_unasked() {
@@ -110,5 +141,6 @@ fn the_host_is_left_alone_and_missing_privileges_are_reported() {
     if os::probe_realtime().is_ok() {
         return common::skip("this process cannot give up SCHED_FIFO");
     }
+    cores_are_kept_awake_until_the_run_is_over();
     nothing_degrades_unasked();
 }

@@ -9,12 +9,13 @@ use anyhow::{Result, ensure};
 use clap::Parser;
 use dagtime::internals::analysis::{self, Plan, PlanOptions, ReservationKind};
 use dagtime::internals::dispatch::{Event, JobEnd, Overload, Rules, Service, Slice};
-use dagtime::internals::doctor::{self, Effort};
+use dagtime::internals::doctor::{self, Conditions, Effort};
 use dagtime::internals::exec::{self, Body, Synthetic};
 use dagtime::internals::model::{
     Actual, Dag, MICROSECOND, MILLISECOND, Nanos, SECOND, Task, format_time,
 };
 use dagtime::internals::os;
+use dagtime_bench::steal::Steal;
 
 /// Runs each kind of reservation with each task as the one that overruns.
 #[derive(Parser)]
@@ -22,6 +23,9 @@ struct Args {
     /// The length of each of the six runs
     #[arg(long, default_value_t = 20)]
     seconds: u64,
+    /// Let the cores sleep while they are idle, in place of keeping them awake
+    #[arg(long)]
+    let_sleep: bool,
 }
 
 /// Name, period and deadline in ms, and each node's WCET in µs.
@@ -51,15 +55,14 @@ struct Record {
     services: Vec<Service>,
 }
 
-fn run(plan: &Arc<Plan>, cpus: &[usize], length: Nanos) -> Result<Record> {
+fn run(plan: &Arc<Plan>, options: &exec::Options, length: Nanos) -> Result<Record> {
     let rules =
         Rules { overload: Overload::Skip, hang_limit: Some(60 * SECOND), ..Rules::default() };
     let body = |(index, task): (usize, &analysis::TaskPlan)| {
         Arc::new(Synthetic::new(&task.task, index, rules.workload)) as Arc<dyn Body>
     };
     let bodies = plan.tasks.iter().enumerate().map(body).collect();
-    let (handle, mut events) =
-        exec::start(plan.clone(), bodies, rules, exec::Options::new(cpus.to_vec()))?;
+    let (handle, mut events) = exec::start(plan.clone(), bodies, rules, options.clone())?;
     let mut record = Record::default();
     while events.drain(Duration::from_millis(100), |event| match event {
         Event::Job(job) => record.jobs.push(job),
@@ -110,12 +113,6 @@ fn overshoots(plan: &Plan, record: &Record) -> Vec<Nanos> {
     record.jobs.iter().filter_map(overshoot).collect()
 }
 
-/// The CPU time that a hypervisor has taken from this machine.
-fn stolen_ticks() -> Result<u64> {
-    let stat = std::fs::read_to_string("/proc/stat")?;
-    Ok(stat.split_whitespace().nth(8).unwrap_or("0").parse()?)
-}
-
 fn spread(mut times: Vec<Nanos>) -> String {
     times.sort_unstable();
     let Some(last) = times.len().checked_sub(1) else { return "none".into() };
@@ -126,7 +123,10 @@ fn spread(mut times: Vec<Nanos>) -> String {
 fn main() -> Result<()> {
     let args = Args::parse();
     let cpus = os::choose_cpus(Some(2), None)?;
-    let platform = Some(doctor::measure(&cpus, true, Effort::Full)?);
+    let conditions = Conditions { realtime: true, keep_awake: !args.let_sleep };
+    let running =
+        exec::Options { keep_awake: conditions.keep_awake, ..exec::Options::new(cpus.clone()) };
+    let platform = Some(doctor::measure(&cpus, conditions, Effort::Full)?);
     for kind in [ReservationKind::Gang, ReservationKind::Ordinary] {
         println!("## {kind}\n\n| overrunning | {} | steal |", TASKS.map(|task| task.0).join(" | "));
         println!("|{}", " --- |".repeat(2 + TASKS.len()));
@@ -138,8 +138,8 @@ fn main() -> Result<()> {
                 ..PlanOptions::new(2)
             };
             let plan = Arc::new(analysis::plan(&tasks(hog)?, &options)?);
-            let stolen = stolen_ticks()?;
-            let record = run(&plan, &cpus, args.seconds * SECOND)?;
+            let steal = Steal::start()?;
+            let record = run(&plan, &running, args.seconds * SECOND)?;
             print!("| {name} |");
             for (index, task) in plan.tasks.iter().enumerate() {
                 let jobs = || record.jobs.iter().filter(|job| job.task == index);
@@ -147,9 +147,7 @@ fn main() -> Result<()> {
                     .filter(|job| job.reason.is_none() && job.end - job.release <= task.deadline);
                 print!(" {} of {} met |", met.count(), jobs().count());
             }
-            // A tick is a hundredth of a second.
-            let steal = (stolen_ticks()? - stolen) as f64 / (2 * args.seconds) as f64;
-            println!(" {steal:.1}% |");
+            println!(" {:.1}% |", steal.percent()?);
             skew.extend(skews(&record));
             overshoot.extend(overshoots(&plan, &record));
         }

@@ -8,6 +8,7 @@ use clap::{Parser, ValueEnum};
 use dagtime::internals::model::format_time;
 use dagtime::internals::record::{Causes, Summary};
 use dagtime_bench::command;
+use dagtime_bench::steal::Steal;
 
 /// Runs a tenth of the jobs, and then all, each node taking its whole WCET of 500 µs.
 #[derive(Parser)]
@@ -18,6 +19,9 @@ struct Args {
     /// The graph
     #[arg(long, default_value = "wide")]
     graph: Graph,
+    /// Let the cores sleep between jobs, in place of passing --keep-awake
+    #[arg(long)]
+    let_sleep: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -48,20 +52,23 @@ fn main() -> Result<()> {
     let folder = tempfile::tempdir()?;
     let (file, profile) = (folder.path().join("soak.toml"), folder.path().join("profile.json"));
     std::fs::write(&file, task_file(args.graph))?;
-    command::measure(command::dagtime()?.args(["doctor", "--cores", "2", "--out"]).arg(&profile))?;
+    let cores = || ["--cores", "2"].into_iter().chain((!args.let_sleep).then_some("--keep-awake"));
+    command::measure(command::dagtime()?.arg("doctor").args(cores()).arg("--out").arg(&profile))?;
     for jobs in [args.jobs / 10, args.jobs] {
         let out = folder.path().join(jobs.to_string());
         let mut run = command::dagtime()?;
-        run.arg("run").arg(&file).args([
-            "--cores",
-            "2",
+        run.arg("run").arg(&file).args(cores()).args([
             "--require-realtime",
             "--jobs",
             &jobs.to_string(),
         ]);
+        let steal = Steal::start()?;
         let [_, mebibytes] =
             command::measure(run.arg("--platform").arg(&profile).arg("--out").arg(&out))?;
-        println!("## {jobs} jobs, peak memory {mebibytes:.1} MiB\n");
+        println!(
+            "## {jobs} jobs, peak memory {mebibytes:.1} MiB, steal {:.1}%\n",
+            steal.percent()?
+        );
         print(&out)?;
     }
     Ok(())

@@ -5,7 +5,10 @@ use serde::{Deserialize, Serialize};
 use crate::model::{Nanos, format_time};
 
 /// Measured costs, each a high percentile. The default charges nothing.
+///
+/// Run folders store it, so a field may be added but not renamed.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Platform {
     /// From a periodic release until its first subjob runs, with workers woken early.
     pub release_ns: Nanos,

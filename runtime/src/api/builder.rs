@@ -41,6 +41,7 @@ pub struct Builder {
     pub(super) require_deadlines: bool,
     pub(super) priority: Option<u8>,
     pub(super) lock_memory: bool,
+    pub(super) keep_awake: bool,
     pub(super) stack_size: Option<usize>,
     pub(super) logs: Option<PathBuf>,
     pub(super) overwrite_logs: bool,
@@ -66,6 +67,7 @@ impl Builder {
             require_deadlines: true,
             priority: None,
             lock_memory: false,
+            keep_awake: false,
             stack_size: None,
             logs: None,
             overwrite_logs: false,
@@ -183,6 +185,13 @@ impl Builder {
         Self { lock_memory: lock, ..self }
     }
 
+    /// With `true`, the cores never sleep during the run: a thread of the lowest priority spins on
+    /// each. That costs their idle time and its power. It saves the time that waking a core takes,
+    /// which in a virtual machine can be milliseconds.
+    pub fn keep_awake(self, keep: bool) -> Self {
+        Self { keep_awake: keep, ..self }
+    }
+
     /// Sets the size in bytes of the stacks that nodes run on: 2 MiB unless given.
     pub fn stack_size(self, bytes: usize) -> Self {
         Self { stack_size: Some(bytes), ..self }
@@ -230,13 +239,15 @@ impl Builder {
         })
     }
 
-    /// Works out the bounds and admits the tasks, as [`start`](Self::start) would, but runs nothing.
-    /// It needs no privileges, no functions bound, and no machine with that many cores.
+    /// Works out the bounds and admits the tasks, as [`start`](Self::start) would, but runs no job.
+    /// It needs no functions bound. Unless it is to [measure the platform](Self::measure_platform),
+    /// it needs no privileges either, and no machine with that many cores.
     ///
     /// # Errors
     ///
     /// [`Input`](crate::ErrorKind::Input) for a mistake in a task or an option, and
     /// [`NotAdmitted`](crate::ErrorKind::NotAdmitted) if a deadline cannot be guaranteed.
+    /// Measuring can fail as [`start`](Self::start) can.
     pub fn analyze(&self) -> Result<Analysis, Error> {
         self.analysis()
     }

@@ -104,6 +104,7 @@ pub trait Inputs: Sealed + Send + 'static {
     fn get<'a>(wired: &'a Self::Wired, turn: &'a Turn<'_>) -> Self::Refs<'a>;
 }
 
+#[doc(hidden)]
 pub trait Sealed {
     /// The handles, resolved to one slot's buffers.
     type Wired: Send + 'static;

@@ -10,14 +10,11 @@ use super::collector::{Collector, Ports};
 use super::runtime::Runtime;
 use super::task::Task;
 use crate::analysis::{self, Plan, PlanOptions, Recurring};
-use crate::dispatch::{Overload, Releases, Rules};
+use crate::dispatch::{Releases, Rules};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{format_time, to_nanos};
 use crate::record::{Output, Recorder, RunInfo};
 use crate::{doctor, exec, os};
-
-/// A queue is allocated whole at the start.
-const MAX_QUEUE: usize = 1 << 20;
 
 /// A run that is planned and admitted, but has no threads or files yet.
 pub(crate) struct Prepared {
@@ -53,7 +50,14 @@ impl Builder {
         let plan = Arc::new(self.plan(&tasks, cpus.len(), &cpus, realtime, &mut notes)?);
         let machine = os::Machine::inspect(&cpus);
         notes.extend(realtime.then(|| doctor::throttle_warning(&plan, &machine)).flatten());
-        let info = RunInfo { cpus, realtime, simulated: false, machine: Some(machine), notes };
+        let info = RunInfo {
+            cpus,
+            realtime,
+            keep_awake: self.keep_awake,
+            simulated: false,
+            machine: Some(machine),
+            notes,
+        };
         Ok(Prepared { builder: self, plan, info })
     }
 
@@ -61,28 +65,31 @@ impl Builder {
         os::choose_cpus(self.cores, self.cpus.as_deref())
     }
 
+    fn rules(&self) -> Result<Rules> {
+        let source = |task: &Task| match task.is_triggered() {
+            true => Releases::Manual,
+            false => Releases::Periodic,
+        };
+        Ok(Rules {
+            releases: self.tasks.iter().map(source).collect(),
+            hang_limit: self.hang_limit.map(|t| to_nanos(t, "the hang limit")).transpose()?,
+            ..self.rules.clone()
+        })
+    }
+
     /// Checks the tasks and the options.
     fn models(&self) -> Result<Vec<crate::model::Task>> {
-        let problem = match self.rules.overload {
-            _ if self.tasks.is_empty() => Some("the runtime has no task".into()),
-            _ if self.profiling && self.tasks.len() > 1 => {
-                Some("profile one task at a time".into())
-            }
-            _ if self.profiling && !self.recording => Some("profiling needs recording".into()),
-            _ if self.hang_limit == Some(Duration::ZERO) => {
-                Some("the hang limit must be more than zero".into())
-            }
-            _ if self.priority.is_some_and(|priority| !(2..=98).contains(&priority)) => {
-                Some("the priority must be from 2 to 98".into())
-            }
-            Overload::Queue(jobs) if jobs > MAX_QUEUE => {
-                Some(format!("a queue of {jobs} jobs is too long; the limit is {MAX_QUEUE}"))
-            }
+        let problem = match self.tasks.len() {
+            0 => Some("the runtime has no task"),
+            2.. if self.profiling => Some("profile one task at a time"),
+            _ if self.profiling && !self.recording => Some("profiling needs recording"),
             _ => None,
         };
         if let Some(problem) = problem {
             return Err(Error::input(problem));
         }
+        self.rules()?.check_limits()?;
+        self.priority.map(exec::check_priority).transpose()?;
         let mut names = HashSet::new();
         let models = self.tasks.iter().map(|task| {
             let model = task.model()?;
@@ -140,14 +147,15 @@ impl Builder {
         realtime: bool,
         notes: &mut Vec<String>,
     ) -> Result<Plan> {
+        let conditions = doctor::Conditions { realtime, keep_awake: self.keep_awake };
         let platform = match &self.costs {
             Costs::None => None,
             Costs::File(path) => {
-                let (platform, note) = doctor::load_profile_for(path, realtime)?;
-                notes.extend(note);
+                let (platform, mismatches) = doctor::load_profile_for(path, conditions)?;
+                notes.extend(mismatches);
                 Some(platform)
             }
-            Costs::Measured => Some(doctor::measure(cpus, realtime, doctor::Effort::Short)?),
+            Costs::Measured => Some(doctor::measure(cpus, conditions, doctor::Effort::Short)?),
         };
         let options = PlanOptions {
             policy: self.policy,
@@ -206,15 +214,7 @@ impl Prepared {
     pub fn start(self) -> Result<Runtime> {
         let Self { builder, plan, info } = self;
         let bounded = builder.is_bounded();
-        let source = |task: &Task| match task.is_triggered() {
-            true => Releases::Manual,
-            false => Releases::Periodic,
-        };
-        let rules = Rules {
-            releases: builder.tasks.iter().map(source).collect(),
-            hang_limit: builder.hang_limit.map(|t| to_nanos(t, "the hang limit")).transpose()?,
-            ..builder.rules
-        };
+        let rules = builder.rules()?;
         let longest = plan.tasks.iter().map(|task| task.deadline).max().unwrap_or(0);
         let grace = builder.grace.unwrap_or(Duration::from_nanos(longest) + Duration::from_secs(1));
         to_nanos(grace, "the grace")?;
@@ -222,6 +222,7 @@ impl Prepared {
         options.realtime = info.realtime;
         options.record = builder.recording;
         options.lock_memory = builder.lock_memory;
+        options.keep_awake = builder.keep_awake;
         options.priority = builder.priority.unwrap_or(options.priority);
         options.stack_size = builder.stack_size.unwrap_or(options.stack_size);
 

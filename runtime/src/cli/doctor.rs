@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::output::{self, Table};
 use crate::analysis::Platform;
-use crate::doctor::{self, Effort, Finding, Profile, Status};
+use crate::doctor::{self, Conditions, Effort, Finding, Profile, Status};
 use crate::error::Result;
 use crate::model::format_time;
 use crate::os::{self, Machine};
@@ -36,6 +36,9 @@ pub struct Args {
     /// Measure for half a second instead of a few, as `run` does without a profile
     #[arg(long)]
     short: bool,
+    /// Measure on cores that never sleep, for `run --keep-awake`
+    #[arg(long)]
+    keep_awake: bool,
     /// End with status 1, and save no profile, if SCHED_FIFO is denied
     #[arg(long)]
     require_realtime: bool,
@@ -63,14 +66,16 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
 
     let effort = if args.short { Effort::Short } else { Effort::Full };
-    let platform = doctor::measure(&cpus, realtime, effort)?;
-    let profile = Profile::new(&platform, &machine, realtime);
+    let conditions = Conditions { realtime, keep_awake: args.keep_awake };
+    let platform = doctor::measure(&cpus, conditions, effort)?;
+    let profile = Profile::new(&platform, &machine, conditions);
     if args.json {
         output::print_json(&Document { profile: &profile, findings: &findings })?;
     } else {
         let how = if realtime { "under" } else { "without" };
         let on = format!("CPU{} {}", if cpus.len() > 1 { "s" } else { "" }, os::format_cpus(&cpus));
-        output::print(format!("\nCosts on {on}, {how} SCHED_FIFO:\n{}", costs(&platform)))?;
+        let awake = if args.keep_awake { " kept awake" } else { "" };
+        output::print(format!("\nCosts on {on}{awake}, {how} SCHED_FIFO:\n{}", costs(&platform)))?;
     }
 
     if !realtime {

@@ -50,6 +50,10 @@ pub struct Args {
     #[arg(long, conflicts_with = "platform")]
     no_platform: bool,
 
+    /// Spin at the lowest priority between jobs, so that no core has to wake up
+    #[arg(long)]
+    keep_awake: bool,
+
     /// The workers' SCHED_FIFO priority, from 2 to 98 [default: 80]
     #[arg(long, value_name = "N")]
     priority: Option<u8>,
@@ -116,6 +120,7 @@ fn builder(args: &Args) -> Result<Builder> {
         .require_realtime(args.require_realtime)
         .require_deadlines(false)
         .lock_memory(crate::os::probe_realtime().is_ok())
+        .keep_awake(args.keep_awake)
         .stack_size(STACK)
         .grace(GRACE);
     builder = match &session.scheduling.platform {

@@ -86,14 +86,19 @@ impl Rules {
 
     /// Whether they can apply to `plan`.
     pub fn check(&self, plan: &Plan) -> Result<()> {
+        if plan.reservation.is_some() && self.releases.contains(&Releases::BackToBack) {
+            return Err(Error::input("jobs in reservations cannot be released back to back"));
+        }
+        self.check_limits()
+    }
+
+    /// The part of [`check`](Self::check) that needs no plan.
+    pub fn check_limits(&self) -> Result<()> {
         let problem = match self.overload {
             Overload::Queue(most) if most > Self::MOST_QUEUED => {
                 format!("a queue of {most} jobs is past the limit of {}", Self::MOST_QUEUED)
             }
             _ if self.hang_limit == Some(0) => "the hang limit must be more than zero".into(),
-            _ if plan.reservation.is_some() && self.releases.contains(&Releases::BackToBack) => {
-                "jobs in reservations cannot be released back to back".into()
-            }
             _ => return Ok(()),
         };
         Err(Error::input(problem))

@@ -194,7 +194,8 @@ fn virtualisation(machine: &Machine) -> Finding {
         Some(name) => advice(
             TOPIC,
             format!("this is a guest of {name}, whose host can stop any CPU at any time"),
-            "use bare metal, or give each virtual CPU an isolated core of the host",
+            "use bare metal, or give each virtual CPU an isolated core of the host; failing that, \
+             pass --keep-awake to `doctor` and `run`",
         ),
     }
 }

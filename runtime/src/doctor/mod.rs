@@ -6,6 +6,6 @@ mod profile;
 mod throttle;
 
 pub use findings::{Finding, Status, findings};
-pub use measure::{Effort, measure};
+pub use measure::{Conditions, Effort, measure};
 pub use profile::{Profile, check_profile_path, load_profile, load_profile_for, save_profile};
 pub use throttle::throttle_warning;

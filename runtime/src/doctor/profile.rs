@@ -7,6 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Conditions;
 use crate::analysis::Platform;
 use crate::error::{Error, Result};
 use crate::model::{MAX_TIME, Nanos, SECOND};
@@ -41,14 +42,15 @@ struct Stored {
 #[derive(Serialize)]
 pub struct Profile<'a> {
     format_version: u64,
-    realtime: bool,
+    #[serde(flatten)]
+    conditions: Conditions,
     platform: Costs,
     machine: &'a Machine,
 }
 
 impl<'a> Profile<'a> {
-    /// `realtime` says whether `platform` was measured under `SCHED_FIFO`.
-    pub fn new(platform: &Platform, machine: &'a Machine, realtime: bool) -> Self {
+    /// `conditions` are those under which `platform` was measured.
+    pub fn new(platform: &Platform, machine: &'a Machine, conditions: Conditions) -> Self {
         let platform = Costs {
             release_ns: platform.release_ns,
             wake_ns: platform.wake_ns,
@@ -59,7 +61,7 @@ impl<'a> Profile<'a> {
             stall_ppm: platform.stall_ppm,
             realtime_budget_ns: platform.realtime_budget_ns,
         };
-        Self { format_version: FORMAT_VERSION, realtime, platform, machine }
+        Self { format_version: FORMAT_VERSION, conditions, platform, machine }
     }
 }
 
@@ -105,22 +107,30 @@ pub fn load_profile(path: impl AsRef<Path>) -> Result<Platform> {
     load(path.as_ref()).map(|(platform, _)| platform)
 }
 
-/// The same for a run with or without `SCHED_FIFO`, with a note if they were measured the other way.
-pub fn load_profile_for(path: &Path, realtime: bool) -> Result<(Platform, Option<String>)> {
-    let (platform, measured) = load(path)?;
-    let note = (measured == Some(!realtime)).then(|| {
-        let [then, now] = if realtime { ["without", "under"] } else { ["under", "without"] };
+/// The same for a run, with a note for each way in which the costs may not hold for it.
+pub fn load_profile_for(path: &Path, run: Conditions) -> Result<(Platform, Vec<String>)> {
+    let (platform, document) = load(path)?;
+    let was = |key, value| document.get(key).and_then(Value::as_bool) == Some(value);
+    let differences = [
+        (run.realtime && was("realtime", false), "without SCHED_FIFO, but this run is under it"),
+        (!run.realtime && was("realtime", true), "under SCHED_FIFO, but this run is without it"),
+        (
+            !run.keep_awake && was("keep_awake", true),
+            "with --keep-awake, but this run lets its cores sleep",
+        ),
+    ];
+    let notes = differences.into_iter().filter(|&(differs, _)| differs).map(|(_, how)| {
         format!(
-            "the profile {} was measured {then} SCHED_FIFO, but this run is {now} it, so the \
-             platform bound may not hold; measure again with `dagtime doctor --out FILE`",
+            "the profile {} was measured {how}, so the platform bound may not hold; measure again \
+             with `dagtime doctor --out FILE`",
             path.display()
         )
     });
-    Ok((platform, note))
+    Ok((platform, notes.collect()))
 }
 
-/// The costs, and whether they were measured under `SCHED_FIFO`, if the file says.
-fn load(path: &Path) -> Result<(Platform, Option<bool>)> {
+/// The costs, and the whole document.
+fn load(path: &Path) -> Result<(Platform, Value)> {
     read(path).and_then(|bytes| parse(&bytes)).map_err(|error| error.at(path.display()))
 }
 
@@ -139,7 +149,7 @@ fn not_a_profile(cause: impl std::fmt::Display) -> Error {
     Error::input(format!("not a platform profile: {cause}; `dagtime doctor --out FILE` saves one"))
 }
 
-fn parse(bytes: &[u8]) -> Result<(Platform, Option<bool>)> {
+fn parse(bytes: &[u8]) -> Result<(Platform, Value)> {
     let document: Value = serde_json::from_slice(bytes).map_err(not_a_profile)?;
     match document.get("format_version").and_then(Value::as_u64) {
         Some(FORMAT_VERSION) => {}
@@ -164,7 +174,7 @@ fn parse(bytes: &[u8]) -> Result<(Platform, Option<bool>)> {
         stall_ppm: costs.stall_ppm,
         realtime_budget_ns: costs.realtime_budget_ns,
     };
-    Ok((platform, document.get("realtime").and_then(Value::as_bool)))
+    Ok((platform, document))
 }
 
 impl Costs {

@@ -82,6 +82,7 @@ pub struct Events {
     pub(super) ring: Consumer<Event>,
     /// The workers in order, then the timer thread.
     pub(super) threads: Vec<JoinHandle<()>>,
+    pub(super) awake: Option<os::KeepAwake>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -115,6 +116,7 @@ impl Events {
 
     fn close(&mut self) -> Finish {
         self.handle.stop(Duration::ZERO);
+        self.awake = None;
         let shared = &self.handle.shared;
         let began = Instant::now();
         while shared.inspect().unreturned().next().is_some() && began.elapsed() < PATIENCE {

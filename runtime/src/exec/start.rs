@@ -39,6 +39,8 @@ pub struct Options {
     pub record: bool,
     /// Lock the process's present memory.
     pub lock_memory: bool,
+    /// Keep the CPUs from sleeping until the run is over.
+    pub keep_awake: bool,
     /// Each worker's stack, in bytes.
     pub stack_size: usize,
     /// How many events the ring holds. By default, about a second's.
@@ -54,6 +56,7 @@ impl Options {
             priority: 80,
             record: true,
             lock_memory: false,
+            keep_awake: false,
             stack_size: 2 << 20,
             ring_size: None,
         }
@@ -120,7 +123,8 @@ pub fn start_with(
     });
     let handle = Handle { shared: shared.clone() };
     // If a thread cannot be made, dropping this ends the others.
-    let mut events = Events { handle: handle.clone(), ring, threads: Vec::new(), warnings };
+    let mut events =
+        Events { handle: handle.clone(), ring, threads: Vec::new(), awake: None, warnings };
     for index in 0..workers {
         let (name, core) = (format!("dagtime-{index}"), index % cores);
         let life = move |shared: &Shared, thread| worker::run(shared, thread, index);
@@ -135,6 +139,9 @@ pub fn start_with(
         shared.inspect().crew.enlist(thread, core);
     }
     spawn(&mut events, "dagtime-timer".into(), options.cpus[0], classes.ceiling, 0, timer::run)?;
+    if options.keep_awake {
+        events.awake = Some(os::KeepAwake::start(&options.cpus[..cores])?);
+    }
     if options.lock_memory
         && let Err(cause) = os::lock_memory()
     {
@@ -156,17 +163,27 @@ fn check(plan: &Plan, bodies: &[Arc<dyn Body>], rules: &Rules, options: &Options
             "the period of task `{name}` is {}; a real run needs at least {least}",
             format_time(task.period)
         )
-    } else if !(2..=98).contains(&options.priority) {
-        format!("the priority is {}, but must be from 2 to 98", options.priority)
     } else if plan.tasks.is_empty()
         || bodies.len() != plan.tasks.len()
         || options.cpus.len() != plan.cores
     {
         "a run needs a task, a body for each task, and a CPU for each core".into()
     } else {
-        return Ok(());
+        return check_priority(options.priority);
     };
     Err(Error::input(problem))
+}
+
+/// Refuses a priority for the workers that leaves no room for the ones next to it.
+pub fn check_priority(priority: u8) -> Result<()> {
+    match priority {
+        2..=98 => Ok(()),
+        _ => Err(Error::input(format!("the priority is {priority}, but must be from 2 to 98"))),
+    }
+}
+
+fn denied() -> Error {
+    Error::new(ErrorKind::Permission, format!("SCHED_FIFO is denied: {}", os::explain_denied()))
 }
 
 fn classes(options: &Options, reserved: bool, warnings: &mut Vec<String>) -> Result<Classes> {
@@ -177,8 +194,7 @@ fn classes(options: &Options, reserved: bool, warnings: &mut Vec<String>) -> Res
             ceiling: Class::Ordinary,
         });
     }
-    let ceiling = os::highest_priority(options.priority + 1)
-        .map_err(|_| Error::new(ErrorKind::Permission, os::explain_denied()))?;
+    let ceiling = os::highest_priority(options.priority + 1).map_err(|_| denied())?;
     let priority = ceiling - 1;
     if priority < options.priority {
         warnings.push(format!(
@@ -269,9 +285,7 @@ fn spawn(
     let thread = prepared
         .map_err(|cause| Error::system(format_args!("cannot pin a thread to CPU {cpu}"), cause))?;
     if class != Class::Ordinary {
-        thread
-            .set_class(class)
-            .map_err(|_| Error::new(ErrorKind::Permission, os::explain_denied()))?;
+        thread.set_class(class).map_err(|_| denied())?;
     }
     Ok(thread)
 }

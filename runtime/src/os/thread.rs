@@ -17,6 +17,8 @@ pub enum Class {
     Fifo(u8),
     /// `SCHED_OTHER`.
     Ordinary,
+    /// `SCHED_IDLE`.
+    Idle,
 }
 
 /// A thread of this process, by the kernel's id. It must not have ended.
@@ -40,6 +42,7 @@ impl Thread {
         let (policy, priority) = match class {
             Class::Fifo(priority) => (libc::SCHED_FIFO, libc::c_int::from(priority)),
             Class::Ordinary => (libc::SCHED_OTHER, 0),
+            Class::Idle => (libc::SCHED_IDLE, 0),
         };
         // The raw call, because musl's wrapper is a stub. Unlike `sched_setattr` it keeps the nice
         // value, which a process without privileges could not lower again.

@@ -33,6 +33,8 @@ pub struct RunInfo {
     pub cpus: Vec<usize>,
     /// `SCHED_FIFO` is in force. Never so in a simulation.
     pub realtime: bool,
+    /// The cores never sleep.
+    pub keep_awake: bool,
     /// The times are virtual.
     pub simulated: bool,
     /// The machine's state.
@@ -304,6 +306,7 @@ fn head(plan: &Plan, info: &RunInfo) -> Result<Summary> {
         format_version: FORMAT_VERSION,
         dagtime_version: env!("CARGO_PKG_VERSION").into(),
         realtime: info.realtime && !info.simulated,
+        keep_awake: info.keep_awake,
         simulated: info.simulated,
         cpus,
         policy: policy.unwrap_or_default(),

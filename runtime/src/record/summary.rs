@@ -25,6 +25,8 @@ pub struct Summary {
     pub stopped: Option<String>,
     /// `SCHED_FIFO` was in force.
     pub realtime: bool,
+    /// The cores never slept.
+    pub keep_awake: bool,
     /// The times are virtual.
     pub simulated: bool,
     /// The kernel's number for each core.

@@ -34,9 +34,10 @@ impl Summary {
             (_, true) => format!("on {cpus} {} under SCHED_FIFO", format_cpus(&self.cpus)),
             _ => format!("on {cpus} {} WITHOUT real-time priority", format_cpus(&self.cpus)),
         };
+        let awake = if self.keep_awake { ", kept awake" } else { "" };
         let kind = self.reservation.map(|kind| format!(", in {kind} reservations"));
         let jobs = count(self.jobs(), "job");
-        format!("{jobs} {place}, policy {}{}", self.policy, kind.unwrap_or_default())
+        format!("{jobs} {place}{awake}, policy {}{}", self.policy, kind.unwrap_or_default())
     }
 
     /// A sentence for each thing that was lost or went wrong, apart from late jobs.

@@ -102,7 +102,7 @@ fn a_profile_adds_the_platform_bound() {
     let folder = tempfile::tempdir().unwrap();
     let file = folder.path().join("profile.json");
     let platform = Platform { release_ns: 500, handoff_ns: 10, ..Platform::default() };
-    save_profile(&file, &Profile::new(&platform, &Machine::default(), true)).unwrap();
+    save_profile(&file, &Profile::new(&platform, &Machine::default(), Default::default())).unwrap();
     let task = first_task(figure(), &["--cores=4", "--platform", file.to_str().unwrap()]);
     assert_eq!([&task["bound_ns"], &task["platform_bound_ns"]], [10_000_000, 10_000_540]);
 }
@@ -130,7 +130,7 @@ fn a_deadline_is_not_met_if_the_kernel_may_throttle_past_it() {
     let file = folder.path().join("profile.json");
     let budget = Some((950 * MILLISECOND, 1000 * MILLISECOND));
     let platform = Platform { realtime_budget_ns: budget, ..Platform::default() };
-    save_profile(&file, &Profile::new(&platform, &Machine::default(), true)).unwrap();
+    save_profile(&file, &Profile::new(&platform, &Machine::default(), Default::default())).unwrap();
     let verdict = |wcet_us: u64, period| {
         let task = Task::new("t", Dag::numbered(&[wcet_us * 1000], &[]).unwrap());
         let output = analyze(&[task], &["--cores=1", period, "--platform", file.to_str().unwrap()]);

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use dagtime::internals::doctor::{Conditions, Profile, save_profile};
 use dagtime::{Runtime, Task, ThisJob};
 
 use crate::{builder, common, ms, us};
@@ -135,13 +136,25 @@ fn one_node(period: Duration) -> dagtime::Builder {
     Runtime::builder().task(task).cores(1).jobs(1).require_realtime(false)
 }
 
+fn profile(measured: Conditions) -> tempfile::NamedTempFile {
+    let (file, machine) = (tempfile::NamedTempFile::new().unwrap(), Default::default());
+    save_profile(&file, &Profile::new(&Default::default(), &machine, measured)).unwrap();
+    file
+}
+
+#[test]
+fn a_profile_of_cores_kept_awake_gets_a_note_if_they_may_sleep() {
+    for (measured, run) in [(false, false), (false, true), (true, false), (true, true)] {
+        let file = profile(Conditions { realtime: true, keep_awake: measured });
+        let analysis = one_node(ms(5)).platform(file.path()).keep_awake(run).analyze().unwrap();
+        assert_eq!(analysis.to_string().contains("lets its cores sleep"), measured && !run);
+    }
+}
+
 #[test]
 fn a_profile_from_the_other_privilege_state_gets_a_note() {
-    use dagtime::internals::{analysis::Platform, doctor, os};
-    let (file, machine) = (tempfile::NamedTempFile::new().unwrap(), os::Machine::default());
     for measured in [true, false] {
-        let profile = doctor::Profile::new(&Platform::default(), &machine, measured);
-        doctor::save_profile(&file, &profile).unwrap();
+        let file = profile(Conditions { realtime: measured, keep_awake: false });
         let runtime = one_node(ms(5)).platform(file.path()).start().unwrap();
         let noted = runtime.analysis().to_string().contains("SCHED_FIFO, but this run is");
         assert_eq!(noted, measured != runtime.wait().unwrap().realtime());

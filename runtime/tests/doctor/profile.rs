@@ -31,7 +31,8 @@ fn version_1_still_opens() {
 #[test]
 fn a_saved_profile_comes_back() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    save_profile(&file, &Profile::new(&PINNED, &Machine::inspect(&[0]), true)).unwrap();
+    save_profile(&file, &Profile::new(&PINNED, &Machine::inspect(&[0]), Default::default()))
+        .unwrap();
     check_profile_path(file.as_ref()).unwrap();
     assert_eq!(load_profile(&file).unwrap(), PINNED);
 }

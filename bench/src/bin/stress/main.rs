@@ -70,7 +70,7 @@ fn stress(args: &Args) -> Result<Counts, Box<dyn std::error::Error>> {
     let listed = args.cpus.as_deref().map(os::parse_cpu_list).transpose()?;
     let cpus = os::choose_cpus(None, listed.as_deref())?;
     let mut counts = Counts::new();
-    let watchdog = Watchdog::start(HANG.saturating_mul(args.slowdown.into()));
+    let watchdog = Watchdog::start(HANG.saturating_mul(args.slowdown));
     let jobs_run = |counts: &Counts| counts.get(round::JOBS_RUN).copied().unwrap_or(0);
     for seed in args.seed.. {
         let (began, before) = (Instant::now(), jobs_run(&counts));

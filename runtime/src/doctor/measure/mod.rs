@@ -10,7 +10,7 @@ mod wake;
 use crate::analysis::Platform;
 use crate::error::Result;
 use crate::model::{MILLISECOND, Nanos, SECOND};
-use crate::os::Machine;
+use crate::os::{KeepAwake, Machine};
 use rig::Rig;
 use statistics::{high, median, stall_allowance};
 
@@ -23,6 +23,15 @@ pub enum Effort {
     Full,
 }
 
+/// How a run uses its cores, as far as the costs depend on that.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
+pub struct Conditions {
+    /// Under `SCHED_FIFO`.
+    pub realtime: bool,
+    /// On cores that never sleep.
+    pub keep_awake: bool,
+}
+
 // Percentiles, such that 99 jobs in 100 keep to the bound.
 
 /// A job meets these costs once, so a rare large one makes it late.
@@ -32,9 +41,11 @@ const EACH_NODE: usize = 95;
 /// It is charged the stalls of all its cores, which seldom meet their worst at the same time.
 const EACH_CORE: usize = 96;
 
-/// Measures the costs on `cpus`, under `SCHED_FIFO` if `realtime`. Staging a preemption takes that
-/// and a second core: without them its costs are left at 0, and the analysis charges a stand-in.
-pub fn measure(cpus: &[usize], realtime: bool, effort: Effort) -> Result<Platform> {
+/// Measures the costs on `cpus`. Staging a preemption takes `SCHED_FIFO` and a second core:
+/// without them its costs are left at 0, and the analysis charges a stand-in.
+pub fn measure(cpus: &[usize], conditions: Conditions, effort: Effort) -> Result<Platform> {
+    let Conditions { realtime, keep_awake } = conditions;
+    let _awake = keep_awake.then(|| KeepAwake::start(cpus)).transpose()?;
     let time = match effort {
         Effort::Short => 450 * MILLISECOND,
         Effort::Full => 5 * SECOND,

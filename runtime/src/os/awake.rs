@@ -1,0 +1,67 @@
+//! Keeping CPUs out of their idle states.
+//!
+//! An idle CPU sleeps, and a guest's goes back to the host, which can take milliseconds to return
+//! it. `/dev/cpu_dma_latency` would prevent that too, but takes root and affects every CPU.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::thread::JoinHandle;
+
+use nix::errno::Errno;
+
+use super::{Class, Thread, prepare_worker};
+use crate::error::{Error, Result};
+
+const STACK: usize = 128 << 10;
+
+/// While it lives, a `SCHED_IDLE` thread spins on each of some CPUs. Real-time threads preempt that.
+#[derive(Debug)]
+pub struct KeepAwake {
+    /// Relaxed, as it guards no data.
+    done: Arc<AtomicBool>,
+    spinners: Vec<(Thread, JoinHandle<()>)>,
+}
+
+impl KeepAwake {
+    /// Returns once all of `cpus` are awake.
+    pub fn start(cpus: &[usize]) -> Result<Self> {
+        let mut awake = Self { done: Arc::default(), spinners: Vec::new() };
+        for &cpu in cpus {
+            let refused = |cause| Error::system(format_args!("cannot keep CPU {cpu} awake"), cause);
+            awake.add(cpu).map_err(refused)?;
+        }
+        Ok(awake)
+    }
+
+    fn add(&mut self, cpu: usize) -> std::io::Result<()> {
+        let done = self.done.clone();
+        let (ready, is_ready) = crossbeam::channel::bounded(1);
+        let builder = std::thread::Builder::new().name("dagtime-awake".into()).stack_size(STACK);
+        let handle = builder.spawn(move || {
+            let prepared = prepare_worker(cpu);
+            let _ = ready.send(prepared);
+            drop(ready);
+            while prepared.is_ok() && !done.load(Relaxed) {
+                std::hint::spin_loop();
+            }
+        })?;
+        let thread = is_ready.recv().unwrap_or(Err(Errno::ESRCH))?;
+        // This returns once it has let go of the channel, whose lock we would otherwise wait for.
+        let _ = is_ready.recv();
+        self.spinners.push((thread, handle));
+        Ok(thread.set_class(Class::Idle)?)
+    }
+}
+
+impl Drop for KeepAwake {
+    fn drop(&mut self) {
+        // On a busy CPU a thread under `SCHED_IDLE` may not run for seconds, and leaving that class
+        // takes a privilege. Without it the thread is not waited for: it ends when it next runs.
+        self.spinners.retain(|(thread, _)| thread.set_class(Class::Ordinary).is_ok());
+        self.done.store(true, Relaxed);
+        for (_, handle) in self.spinners.drain(..) {
+            let _ = handle.join();
+        }
+    }
+}
