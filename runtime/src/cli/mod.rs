@@ -32,7 +32,7 @@ Exit status:
   0         finished, even if jobs were late
   1         the tasks were refused, --strict found a late job, or the run failed
   2         bad input or usage
-  130, 143  stopped by a signal, with complete logs";
+  128 + N   stopped by signal N (HUP, INT or TERM), with complete logs";
 
 /// Run DAG jobs on Linux in real time, against proven response-time bounds
 #[derive(Debug, Parser)]

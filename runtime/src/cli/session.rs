@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::{ValueEnum, ValueHint};
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use super::input::{Input, Scheduling, choice, reservation};
 use super::{output, summary};
@@ -153,15 +153,16 @@ impl Session {
 
     /// Prints the result, and gives the exit status.
     pub fn conclude(&self, summary: &Summary, signals: &Signals) -> Result<ExitCode> {
-        if self.json {
-            output::print_json(summary)?;
-            summary::warn(summary);
-        } else {
-            summary::print(summary)?;
-        }
+        let printed = match self.json {
+            true => output::print_json(summary).inspect(|()| summary::warn(summary)),
+            false => summary::print(summary),
+        };
         if let Some((number, _)) = signals.caught() {
+            // After a hang-up there is no terminal to print to.
+            printed.unwrap_or_else(output::error);
             return Ok(ExitCode::from(128 + number));
         }
+        printed?;
         let overloaded = self.overload == Overload::Stop
             && summary.tasks.iter().any(|task| task.outcomes.skipped > 0);
         if overloaded {
@@ -183,13 +184,14 @@ impl Session {
     }
 }
 
-/// Notes SIGINT and SIGTERM in place of dying of them, so that the logs can be completed.
+/// Notes SIGHUP, SIGINT and SIGTERM in place of dying of them, so that the logs can be completed.
 pub struct Signals(Arc<AtomicUsize>);
 
 impl Signals {
     pub fn watch() -> Result<Self> {
         let caught = Arc::new(AtomicUsize::new(0));
-        for signal in [SIGINT, SIGTERM] {
+        let hang_up = Some(SIGHUP).filter(|&signal| !crate::os::is_ignored(signal));
+        for signal in [SIGINT, SIGTERM].into_iter().chain(hang_up) {
             signal_hook::flag::register_usize(signal, caught.clone(), signal as usize)
                 .map_err(|cause| Error::system("cannot watch for signals", cause))?;
         }
@@ -201,6 +203,7 @@ impl Signals {
         // Relaxed: the number is all that is passed.
         match self.0.load(Ordering::Relaxed) as i32 {
             0 => None,
+            SIGHUP => Some((SIGHUP as u8, "SIGHUP")),
             SIGINT => Some((SIGINT as u8, "SIGINT")),
             _ => Some((SIGTERM as u8, "SIGTERM")),
         }

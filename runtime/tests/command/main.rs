@@ -6,6 +6,7 @@ mod common;
 #[path = "../common/unprivileged.rs"]
 mod unprivileged;
 
+use std::os::unix::process::CommandExt;
 use std::process::{Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
@@ -117,18 +118,35 @@ fn real_time_can_be_required() {
 #[test]
 fn a_signal_ends_the_run_with_complete_logs() {
     let Some(_turn) = realtime() else { return };
-    for (signal, status, command) in
-        [(libc::SIGINT, 130, "run"), (libc::SIGTERM, 143, "run"), (libc::SIGINT, 130, "simulate")]
-    {
+    use libc::{SIG_DFL, SIG_IGN, SIGHUP, SIGINT, SIGTERM};
+    for (signals, on_hang_up, status, command) in [
+        (&[SIGINT][..], SIG_DFL, 130, "run"),
+        (&[SIGTERM], SIG_DFL, 143, "run"),
+        (&[SIGHUP], SIG_DFL, 129, "run"),
+        (&[SIGHUP, SIGTERM], SIG_IGN, 143, "run"),
+        (&[SIGINT], SIG_DFL, 130, "simulate"),
+    ] {
         let place = Place::new(&single("wcet = \"1ms\"", "5ms"));
         let mut command = place.command(&format!("{command} --cores 1 --jobs 1000000000"));
-        let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
-        let began = Instant::now();
-        while place.rows("jobs.csv") < 3 && began.elapsed() < Duration::from_secs(30) {
-            std::thread::sleep(Duration::from_millis(10));
+        // SAFETY: `signal` may be called between fork and exec.
+        unsafe {
+            command.pre_exec(move || {
+                libc::signal(SIGHUP, on_hang_up);
+                Ok(())
+            })
+        };
+        // Writing fails there, as on a terminal that has hung up.
+        let full = std::fs::File::options().write(true).open("/dev/full").unwrap();
+        let mut child = command.stdout(full).stderr(Stdio::null()).spawn().unwrap();
+        for &signal in signals {
+            // After a signal that ends the run, a few more jobs can come, but not so many.
+            let (began, rows) = (Instant::now(), place.rows("jobs.csv") + 100);
+            while place.rows("jobs.csv") < rows && began.elapsed() < Duration::from_secs(30) {
+                std::thread::sleep(Duration::from_millis(10));
+            }
+            // SAFETY: the call takes no pointer, and the child has not been waited for.
+            unsafe { libc::kill(child.id() as libc::pid_t, signal) };
         }
-        // SAFETY: the call takes no pointer, and the child has not been waited for.
-        unsafe { libc::kill(child.id() as libc::pid_t, signal) };
         assert_eq!(child.wait().unwrap().code(), Some(status));
         let summary = place.summary();
         assert_eq!(summary["complete"], true);
