@@ -20,7 +20,11 @@
 #define DAGTIME_UNKNOWN_WCET 18446744073709551615ull
 
 // How a call went. Later releases may add errors.
-typedef enum {
+enum dagtime_status
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : int32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
   DAGTIME_STATUS_OK = 0,
   // A file, a graph or an option is wrong.
   DAGTIME_STATUS_INPUT = 1,
@@ -38,18 +42,40 @@ typedef enum {
   DAGTIME_STATUS_ORDER = 7,
   // A defect in the library.
   DAGTIME_STATUS_INTERNAL = 8,
-} dagtime_status;
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum dagtime_status dagtime_status;
+#else
+typedef int32_t dagtime_status;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
 
 // How a job ended.
-typedef enum {
+enum dagtime_outcome
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : int32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
   DAGTIME_OUTCOME_COMPLETED = 0,
   DAGTIME_OUTCOME_FAILED = 1,
   DAGTIME_OUTCOME_SKIPPED = 2,
   DAGTIME_OUTCOME_CANCELLED = 3,
-} dagtime_outcome;
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum dagtime_outcome dagtime_outcome;
+#else
+typedef int32_t dagtime_outcome;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
 
 // The rule by which a job's nodes share its cores.
-typedef enum {
+enum dagtime_policy
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : int32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
   // Two levels with the path collection low, preemptive. The default.
   DAGTIME_POLICY_PATHS = 0,
   // The same without preemption.
@@ -62,7 +88,14 @@ typedef enum {
   DAGTIME_POLICY_STEALING = 4,
   // Whichever has the smallest bound.
   DAGTIME_POLICY_BEST = 5,
-} dagtime_policy;
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum dagtime_policy dagtime_policy;
+#else
+typedef int32_t dagtime_policy;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
 
 // How the path collection is chosen.
 typedef enum {
@@ -117,6 +150,8 @@ typedef struct dagtime_task dagtime_task;
 
 // One job's verdict. It and its strings last until the hook returns.
 typedef struct {
+  // The size of this struct in the library, which shows whether it has a later release's field.
+  size_t size;
   // Its task's name.
   const char *task;
   uint64_t number;
@@ -151,6 +186,8 @@ typedef struct {
   size_t slots;
   // The policy in force.
   dagtime_policy policy;
+  // Zero.
+  uint32_t reserved;
 } dagtime_bounds;
 
 // One task's totals. The response times are those of completed jobs, and 0 if there are none.
@@ -175,6 +212,8 @@ typedef struct {
   uint64_t stuck_nodes;
   // Whether the jobs ran under SCHED_FIFO.
   bool realtime;
+  // Zero.
+  uint8_t reserved[7];
 } dagtime_stats;
 
 // A node's code. It runs on a real-time thread, so it should not allocate, lock or do I/O.
@@ -241,6 +280,9 @@ dagtime_status dagtime_runtime_set_priority(const dagtime_runtime *runtime,
 // With true, locks the process's memory at the start.
 dagtime_status dagtime_runtime_set_lock_memory(const dagtime_runtime *runtime, bool lock);
 
+// With true, the cores never sleep during the run: a thread of the lowest priority spins on each.
+dagtime_status dagtime_runtime_set_keep_awake(const dagtime_runtime *runtime, bool keep);
+
 // Sets the size of the stacks that nodes run on.
 dagtime_status dagtime_runtime_set_stack_size(const dagtime_runtime *runtime, size_t bytes);
 
@@ -267,7 +309,7 @@ dagtime_status dagtime_runtime_on_miss(const dagtime_runtime *runtime,
                                        void *user);
 
 // Gives a task's bounds; `size` is `sizeof *out`. Before the start it analyses and admits all
-// tasks, which needs no privileges and runs nothing.
+// tasks. That needs no privileges and runs nothing, unless the platform is to be measured.
 dagtime_status dagtime_runtime_bounds(const dagtime_runtime *runtime,
                                       size_t task,
                                       dagtime_bounds *out,

@@ -11,7 +11,7 @@ use crate::runtime::Runtime;
 use crate::status::{self, Failure, Result, Status, guard, required};
 
 /// The rule by which a job's nodes share its cores.
-#[repr(C)]
+#[repr(i32)]
 #[derive(Clone, Copy)]
 pub enum Policy {
     /// Two levels with the path collection low, preemptive. The default.
@@ -94,7 +94,7 @@ fn choose<T>(
 }
 
 /// Applies `option` to a value that may have failed its check.
-fn set<T>(
+pub fn set<T>(
     runtime: Option<&Runtime>,
     option: impl FnOnce(Builder, T) -> Builder,
     value: Result<T>,
@@ -260,6 +260,12 @@ pub extern "C" fn dagtime_runtime_set_priority(runtime: Option<&Runtime>, priori
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_runtime_set_lock_memory(runtime: Option<&Runtime>, lock: bool) -> Status {
     set(runtime, Builder::lock_memory, Ok(lock))
+}
+
+/// With true, the cores never sleep during the run: a thread of the lowest priority spins on each.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_runtime_set_keep_awake(runtime: Option<&Runtime>, keep: bool) -> Status {
+    set(runtime, Builder::keep_awake, Ok(keep))
 }
 
 /// Sets the size of the stacks that nodes run on.

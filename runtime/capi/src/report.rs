@@ -3,7 +3,9 @@
 use std::ffi::{c_char, c_void};
 use std::time::Duration;
 
-use crate::options::{POLICIES, Policy};
+use dagtime::Builder;
+
+use crate::options::{POLICIES, Policy, set};
 use crate::runtime::{Runtime, nth};
 use crate::status::{Result, Status, UserData, c_string, guard, required};
 
@@ -21,6 +23,8 @@ pub struct Bounds {
     pub slots: usize,
     /// The policy in force.
     pub policy: Policy,
+    /// Zero.
+    pub reserved: u32,
 }
 
 /// One task's totals. The response times are those of completed jobs, and 0 if there are none.
@@ -46,10 +50,12 @@ pub struct Stats {
     pub stuck_nodes: u64,
     /// Whether the jobs ran under SCHED_FIFO.
     pub realtime: bool,
+    /// Zero.
+    pub reserved: [u8; 7],
 }
 
 /// How a job ended.
-#[repr(C)]
+#[repr(i32)]
 pub enum Outcome {
     Completed = 0,
     Failed = 1,
@@ -60,6 +66,8 @@ pub enum Outcome {
 /// One job's verdict. It and its strings last until the hook returns.
 #[repr(C)]
 pub struct Job {
+    /// The size of this struct in the library, which shows whether it has a later release's field.
+    pub size: usize,
     /// Its task's name.
     pub task: *const c_char,
     pub number: u64,
@@ -96,6 +104,7 @@ fn hook(function: JobFn, user: *mut c_void) -> Result<impl FnMut(&dagtime::Job) 
             .each_ref()
             .map(|text| text.as_ref().map_or(std::ptr::null(), |text| text.as_ptr()));
         let job = Job {
+            size: size_of::<Job>(),
             task,
             number: job.number(),
             outcome: match job.outcome() {
@@ -118,6 +127,7 @@ fn hook(function: JobFn, user: *mut c_void) -> Result<impl FnMut(&dagtime::Job) 
 }
 
 /// Writes as much of `value` as the caller's header knew of, and zeros for what only it knows of.
+/// `T` must not end in padding, where a later release could put a field.
 unsafe fn fill<T>(out: *mut T, size: usize, value: impl FnOnce() -> Result<T>) -> Status {
     guard(|| {
         required((!out.is_null()).then_some(()), "out")?;
@@ -138,10 +148,7 @@ pub unsafe extern "C" fn dagtime_runtime_on_job(
     function: JobFn,
     user: *mut c_void,
 ) -> Status {
-    guard(|| {
-        let hook = hook(function, user)?;
-        required(runtime, "runtime")?.configure(|builder| builder.on_job(hook))
-    })
+    set(runtime, Builder::on_job, hook(function, user))
 }
 
 /// Like dagtime_runtime_on_job(), for each job that completes late or not at all.
@@ -151,14 +158,11 @@ pub unsafe extern "C" fn dagtime_runtime_on_miss(
     function: JobFn,
     user: *mut c_void,
 ) -> Status {
-    guard(|| {
-        let hook = hook(function, user)?;
-        required(runtime, "runtime")?.configure(|builder| builder.on_miss(hook))
-    })
+    set(runtime, Builder::on_miss, hook(function, user))
 }
 
 /// Gives a task's bounds; `size` is `sizeof *out`. Before the start it analyses and admits all
-/// tasks, which needs no privileges and runs nothing.
+/// tasks. That needs no privileges and runs nothing, unless the platform is to be measured.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn dagtime_runtime_bounds(
     runtime: Option<&Runtime>,
@@ -177,6 +181,7 @@ pub unsafe extern "C" fn dagtime_runtime_bounds(
             deadline_ns: nanos(task.deadline()),
             slots: task.slots(),
             policy: policy.map_or(Policy::Best, |(ours, _)| *ours),
+            reserved: 0,
         })
     };
     // SAFETY: the header's contract.
@@ -209,6 +214,7 @@ pub unsafe extern "C" fn dagtime_runtime_stats(
             warnings: summary.warnings().len() as u64,
             stuck_nodes: summary.stuck_nodes() as u64,
             realtime: summary.realtime(),
+            reserved: [0; 7],
         })
     };
     // SAFETY: the header's contract.

@@ -15,18 +15,14 @@ use crate::task::{Bytes, Input, Task, create};
 pub struct Runtime {
     /// `None` from the start on, even if that failed.
     setup: Mutex<Option<Setup>>,
-    /// Apart from `setup`, so that a release takes no lock.
-    running: OnceLock<Running>,
+    /// Apart from `setup`, so that a release takes no lock. They are set before any node runs.
+    inputs: OnceLock<Vec<Option<Input>>>,
+    running: OnceLock<dagtime::Runtime>,
 }
 
 struct Setup {
     builder: Builder,
     /// One for each task.
-    inputs: Vec<Option<Input>>,
-}
-
-struct Running {
-    runtime: dagtime::Runtime,
     inputs: Vec<Option<Input>>,
 }
 
@@ -50,22 +46,21 @@ impl Runtime {
         Ok(())
     }
 
-    fn running(&self) -> Result<&Running> {
-        let running = self.running.get();
-        running.ok_or_else(|| Failure(Status::Order, "the runtime has not started".into()))
-    }
-
     pub fn started(&self) -> Result<&dagtime::Runtime> {
-        Ok(&self.running()?.runtime)
+        once_started(&self.running)
     }
 
     pub fn analysis(&self) -> Result<Analysis> {
         match (&*self.setup(), self.running.get()) {
             (Some(setup), _) => Ok(setup.builder.analyze()?),
-            (None, Some(running)) => Ok(running.runtime.analysis().clone()),
+            (None, Some(running)) => Ok(running.analysis().clone()),
             (None, None) => Err(self.too_late()),
         }
     }
+}
+
+fn once_started<T>(part: &OnceLock<T>) -> Result<&T> {
+    part.get().ok_or_else(|| Failure(Status::Order, "the runtime has not started".into()))
 }
 
 pub fn nth<T>(tasks: &[T], task: usize) -> Result<&T> {
@@ -79,10 +74,9 @@ pub fn nth<T>(tasks: &[T], task: usize) -> Result<&T> {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn dagtime_runtime_new(out: *mut *mut Runtime) -> Status {
     let setup = Setup { builder: dagtime::Runtime::builder(), inputs: Vec::new() };
+    let (setup, inputs, running) = (Mutex::new(Some(setup)), OnceLock::new(), OnceLock::new());
     // SAFETY: the header's contract.
-    unsafe {
-        create(out, || Ok(Runtime { setup: Mutex::new(Some(setup)), running: OnceLock::new() }))
-    }
+    unsafe { create(out, || Ok(Runtime { setup, inputs, running })) }
 }
 
 /// Stops the runtime if it is running, and frees it. Null is allowed. No other thread may be using
@@ -121,7 +115,8 @@ pub extern "C" fn dagtime_runtime_start(runtime: Option<&Runtime>) -> Status {
         let runtime = required(runtime, "runtime")?;
         let mut guard = runtime.setup();
         let Setup { builder, inputs } = guard.take().ok_or_else(|| runtime.too_late())?;
-        let running = Running { runtime: builder.start()?, inputs };
+        runtime.inputs.get_or_init(|| inputs);
+        let running = builder.start()?;
         runtime.running.get_or_init(|| running);
         Ok(())
     })
@@ -174,7 +169,7 @@ unsafe fn release(
     job: *mut u64,
 ) -> Result<()> {
     let wrong = |message| Err(Failure(Status::Input, message));
-    let Some(port) = nth(&required(runtime, "runtime")?.running()?.inputs, task)? else {
+    let Some(port) = nth(once_started(&required(runtime, "runtime")?.inputs)?, task)? else {
         return wrong(format!("the timer releases task {task}: it was given no input"));
     };
     if size != port.size {

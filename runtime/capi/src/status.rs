@@ -9,7 +9,7 @@ use std::path::Path;
 use dagtime::ErrorKind;
 
 /// How a call went. Later releases may add errors.
-#[repr(C)]
+#[repr(i32)]
 #[derive(Clone, Copy)]
 pub enum Status {
     Ok = 0,

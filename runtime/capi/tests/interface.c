@@ -32,6 +32,7 @@ static int return_input(void *user, const dagtime_context *job) {
 }
 
 static void keep_text(void *user, const dagtime_job *job) {
+    TRUE(job->size == sizeof *job);
     TRUE(job->outcome != DAGTIME_OUTCOME_FAILED || strcmp(job->node, "a") == 0);
     if (job->outcome == DAGTIME_OUTCOME_FAILED) snprintf(user, 200, "%s", job->text);
 }
@@ -175,6 +176,7 @@ static void a_failed_job_is_reported_and_later_ones_run(void) {
     dagtime_runtime *runtime = runtime_of(task);
     char text[200] = "";
     OK(dagtime_runtime_on_miss(runtime, keep_text, text));
+    OK(dagtime_runtime_set_keep_awake(runtime, true));
     OK(dagtime_runtime_start(runtime));
 
     int zero = 0, seven = 7;
