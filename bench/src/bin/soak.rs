@@ -5,7 +5,8 @@ use std::path::Path;
 
 use anyhow::Result;
 use clap::{Parser, ValueEnum};
-use dagtime::internals::model::format_time;
+use dagtime::internals::formats::parse_duration;
+use dagtime::internals::model::{Nanos, format_time};
 use dagtime::internals::record::{Causes, Summary};
 use dagtime_bench::command;
 use dagtime_bench::steal::Steal;
@@ -19,6 +20,9 @@ struct Args {
     /// The graph
     #[arg(long, default_value = "wide")]
     graph: Graph,
+    /// The time between releases
+    #[arg(long, default_value = "3ms", value_parser = parse_duration)]
+    period: Nanos,
     /// Let the cores sleep between jobs, in place of passing --keep-awake
     #[arg(long)]
     let_sleep: bool,
@@ -32,7 +36,7 @@ enum Graph {
     Narrow,
 }
 
-fn task_file(graph: Graph) -> String {
+fn task_file(graph: Graph, period: Nanos) -> String {
     let after: [&[usize]; 6] = match graph {
         Graph::Wide => [&[], &[0], &[0], &[0], &[0], &[1, 2, 3, 4]],
         Graph::Narrow => [&[], &[0], &[0], &[1], &[2], &[3, 4]],
@@ -42,7 +46,7 @@ fn task_file(graph: Graph) -> String {
         format!("n{node} = {{ wcet = \"500us\", after = {after:?} }}\n")
     });
     format!(
-        "[[task]]\nname = \"soak\"\nperiod = \"3ms\"\n[task.nodes]\n{}",
+        "[[task]]\nname = \"soak\"\nperiod = \"{period}ns\"\n[task.nodes]\n{}",
         nodes.collect::<String>()
     )
 }
@@ -51,7 +55,7 @@ fn main() -> Result<()> {
     let args = Args::parse();
     let folder = tempfile::tempdir()?;
     let (file, profile) = (folder.path().join("soak.toml"), folder.path().join("profile.json"));
-    std::fs::write(&file, task_file(args.graph))?;
+    std::fs::write(&file, task_file(args.graph, args.period))?;
     let cores = || ["--cores", "2"].into_iter().chain((!args.let_sleep).then_some("--keep-awake"));
     command::measure(command::dagtime()?.arg("doctor").args(cores()).arg("--out").arg(&profile))?;
     for jobs in [args.jobs / 10, args.jobs] {
