@@ -17,6 +17,8 @@ pub(super) enum Order {
     Doze,
     /// Run the errand.
     Run,
+    /// Accept the errand and run it, unless it is withdrawn first.
+    Offer,
     /// The errand's job holds no core for it. Wait if that is possible.
     Hold,
     /// The errand's job was given up. Return as soon as possible.
@@ -34,8 +36,9 @@ impl From<Seen> for Order {
             1 => Spin,
             2 => Doze,
             3 => Run,
-            4 => Hold,
-            5 => Cancel,
+            4 => Offer,
+            5 => Hold,
+            6 => Cancel,
             _ => Exit,
         }
     }
@@ -49,13 +52,15 @@ pub(super) struct Errand {
     /// Among its task's slots.
     pub slot: usize,
     pub ticket: u32,
+    /// Under `stealing`, the runner's core.
     pub node: NodeId,
-    /// The job's release, if it was dispatched ahead of that; else 0.
+    /// The earliest start, such as a release that was dispatched ahead; or 0.
     pub not_before: Nanos,
 }
 
 /// The errand and the alarm are accessed relaxed: they are written before a post and read after
-/// it. The errand then stays until the worker has reported back under the lock.
+/// it. The errand then stays until the worker has reported back under the lock, or, if it is only
+/// offered, until it is withdrawn.
 #[derive(Debug, Default)]
 pub(super) struct Mailbox {
     pub signal: Signal,
@@ -89,6 +94,19 @@ impl Mailbox {
             }
             _ => self.signal.post(order as u8),
         }
+    }
+
+    /// The worker's answer to the offer that it has `seen`: if that still stands, it becomes `Run`.
+    #[inline]
+    pub fn accept(&self, seen: Seen) {
+        self.signal.answer(seen, Order::Run as u8);
+    }
+
+    /// Takes back an offer that has not been accepted. Returns whether there was one.
+    #[inline]
+    pub fn withdraw(&self) -> bool {
+        let seen = self.signal.read();
+        Order::from(seen) == Order::Offer && self.signal.answer(seen, Order::Spin as u8)
     }
 
     #[inline]

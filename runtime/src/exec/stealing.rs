@@ -2,7 +2,8 @@
 //!
 //! The dispatcher sees such a job as one independent node for each core, a *runner*. So releases,
 //! overload, hung nodes and shutdown work as for any other policy. Each runner takes the job's real
-//! nodes from its own deque, then from the sources, then from the others, until all have run.
+//! nodes from the sources, then from its own deque, then from the others, until all have run. No
+//! node is any runner's own, so the job does not wait for one that comes late.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
@@ -21,7 +22,7 @@ use super::{Body, Context};
 use crate::analysis::{Plan, Schedule};
 use crate::dispatch::{Ending, Event, Fault, JobEnd, NodeError, Reason, Sink, Slice, Stall};
 use crate::error::Result;
-use crate::model::{Dag, Nanos, NodeId};
+use crate::model::{Dag, MICROSECOND, Nanos, NodeId};
 
 /// A deque allocates to grow past this. Further nodes are chained to its top entry.
 const DEQUE: usize = 64;
@@ -31,6 +32,10 @@ const NO_NODE: usize = usize::MAX;
 /// An idle runner looks for work again after at most this many pauses, about a microsecond. Each
 /// look takes cache lines from the busy runners.
 const LONGEST_PAUSE: u32 = 32;
+/// A node shorter than this can cost more to move to another core than to run.
+const FINE: Nanos = MICROSECOND;
+/// Several times what it costs a second core to join a job and to leave it.
+const HEAD_START: Nanos = 5 * MICROSECOND;
 
 /// A node's state in the present job. What is accessed relaxed is ordered by `waiting` and the
 /// deques, or by the engine's lock.
@@ -44,6 +49,12 @@ struct Node {
     spoilt: AtomicBool,
     /// With its job's number. No two threads ask for it at once, but for the report on a job that was given up.
     error: Mutex<Option<(u64, NodeError)>>,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Successor {
+    node: u32,
+    predecessors: u32,
 }
 
 /// A node's slice. `job` is written last, with release.
@@ -69,9 +80,12 @@ struct Runner {
 #[derive(Debug)]
 pub(super) struct Stealing {
     graph: Dag,
+    /// When a job has waited for the one before, the core that ended that has it to itself for this
+    /// long. A short job of fine nodes is over sooner without help.
+    pub head_start: Nanos,
     /// The sources, and each node's successors, in the order of dispatch.
     sources: Box<[u32]>,
-    successors: Box<[Box<[u32]>]>,
+    successors: Box<[Box<[Successor]>]>,
     sinks: usize,
     nodes: Box<[Node]>,
     /// Empty if recording is off.
@@ -96,8 +110,9 @@ impl Stealing {
         let count = plan.cores.min(schedule.width);
         let mut successors = vec![Vec::new(); graph.node_count()];
         for &node in &schedule.order {
+            let predecessors = graph.predecessors(node).len() as u32;
             for &predecessor in graph.predecessors(node) {
-                successors[predecessor].push(node as u32);
+                successors[predecessor].push(Successor { node: node as u32, predecessors });
             }
         }
         let sources = schedule.order.iter().filter(|&&node| graph.predecessors(node).is_empty());
@@ -105,7 +120,9 @@ impl Stealing {
         let runner = |deque| {
             CachePadded::new(Runner { deque: Mutex::new(deque), node: AtomicUsize::new(NO_NODE) })
         };
+        let is_fine = graph.volume() < FINE * graph.node_count() as Nanos;
         let stealing = Self {
+            head_start: if is_fine { HEAD_START } else { 0 },
             sources: sources.map(|&node| node as u32).collect(),
             sinks: successors.iter().filter(|after| after.is_empty()).count(),
             successors: successors.into_iter().map(Vec::into_boxed_slice).collect(),
@@ -153,7 +170,7 @@ impl Stealing {
             }
             self.job.store(job + 1, Relaxed);
             self.opened.store(now, Relaxed);
-            self.next_source.store(self.runners.len(), Relaxed);
+            self.next_source.store(0, Relaxed);
             self.sinks_left.store(self.sinks, Relaxed);
         }
     }
@@ -173,13 +190,18 @@ impl Stealing {
     /// One runner's part of a job.
     pub fn run(&self, runner: usize, body: &dyn Body, context: &Context, meter: &mut Meter) {
         let deque = self.runners[runner].deque.lock();
-        let mut next = self.sources.get(runner).copied();
+        let mut next = None;
         let mut last_end = None;
+        // Counted off only when there is nothing to do, to leave the counter's cache line alone.
+        let mut sinks = 0;
         let mut pause = 1;
         let mut spinner = Spinner::default();
         while !context.cancelled() {
             let Some(node) = next.or_else(|| self.find_work(runner, &deque)) else {
                 // The engine's lock orders the job's effects, so this needs to carry none.
+                if sinks > 0 {
+                    self.sinks_left.fetch_sub(std::mem::take(&mut sinks), Relaxed);
+                }
                 if self.sinks_left.load(Relaxed) == 0 {
                     return;
                 }
@@ -198,7 +220,9 @@ impl Stealing {
                 last_end = Some(self.run_recorded(runner, node, body, context, meter, last_end));
             }
             self.runners[runner].node.store(NO_NODE, Relaxed);
-            next = self.release_successors(node, &deque);
+            let successors = &self.successors[node];
+            sinks += usize::from(successors.is_empty());
+            next = self.release(successors, &deque);
         }
     }
 
@@ -215,11 +239,16 @@ impl Stealing {
     #[inline]
     fn run_node(&self, node: NodeId, body: &dyn Body, context: &Context) {
         if let Err(error) = context.run(body, node) {
-            let unreported = self.nodes[node].error.lock().replace((context.job(), error));
-            discard(unreported);
-            self.nodes[node].spoilt.store(true, Relaxed);
-            self.failed.store(true, Relaxed);
+            self.fail(node, context.job(), error);
         }
+    }
+
+    #[cold]
+    fn fail(&self, node: NodeId, job: u64, error: NodeError) {
+        let unreported = self.nodes[node].error.lock().replace((job, error));
+        discard(unreported);
+        self.nodes[node].spoilt.store(true, Relaxed);
+        self.failed.store(true, Relaxed);
     }
 
     /// Returns when it ended. `last_end` is the end of the node before, if the runner did not idle.
@@ -260,21 +289,16 @@ impl Stealing {
 
     /// Returns the best successor that became ready, and leaves the others in the deque.
     #[inline]
-    fn release_successors(&self, node: NodeId, deque: &Worker<u32>) -> Option<u32> {
-        let successors = &self.successors[node];
-        if successors.is_empty() {
-            self.sinks_left.fetch_sub(1, Relaxed);
-        }
+    fn release(&self, successors: &[Successor], deque: &Worker<u32>) -> Option<u32> {
         let mut best = None;
-        for &successor in successors {
-            let count = self.graph.predecessors(successor as NodeId).len() as u32;
-            let waiting = &self.nodes[successor as NodeId].waiting;
-            if count > 1 {
+        for &Successor { node: successor, predecessors } in successors {
+            if predecessors > 1 {
+                let waiting = &self.nodes[successor as NodeId].waiting;
                 // AcqRel: the last predecessor sees the effects of all the others.
                 if waiting.fetch_sub(1, AcqRel) > 1 {
                     continue;
                 }
-                waiting.store(count, Relaxed);
+                waiting.store(predecessors, Relaxed);
             }
             match best {
                 None => best = Some(successor),

@@ -48,6 +48,7 @@ pub(super) fn run(shared: &Shared, thread: Thread, index: usize) {
         let seen = mailbox.signal.read();
         match seen.into() {
             Order::Run | Order::Hold | Order::Cancel => worker.run_errand(),
+            Order::Offer => worker.consider(seen),
             Order::Spin => _ = worker.spin(seen, None),
             Order::Doze => worker.doze(seen),
             Order::Rest => worker.sleep(seen, None),
@@ -117,7 +118,17 @@ impl Worker<'_> {
         value
     }
 
-    /// Spins until a job's release.
+    /// Accepts an offer once it may start. The next order is then to run it.
+    fn consider(&mut self, offer: Seen) {
+        // If the offer has been withdrawn this may be of a later one, which starts as soon.
+        let start = self.mailbox.errand().not_before;
+        if start > 0 {
+            self.wait_for(start);
+        }
+        self.mailbox.accept(offer);
+    }
+
+    /// Spins until an errand may start.
     #[cold]
     fn wait_for(&mut self, release: Nanos) {
         let mut now = self.shared.clock.now();
@@ -150,6 +161,8 @@ impl Worker<'_> {
                 self.pickup = Pickup::Awake(start.saturating_sub(absence));
             }
             self.mailbox.set_started(start, self.meter.cpu_at(start));
+        } else if *record {
+            start = clock.now();
         }
         let result = match stealing {
             _ if !wanted => Ok(()),

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::spans::Spans;
 use super::{Cause, JobRecord, Parts, Trail};
-use crate::analysis::{Plan, Platform, TaskPlan};
+use crate::analysis::{Plan, Platform, Policy, TaskPlan};
 use crate::dispatch::{Ending, JobEnd, Reason, Slice, Stall};
 use crate::model::{MICROSECOND, Nanos, NodeId};
 
@@ -185,6 +185,10 @@ impl Judge {
         }
         let mut whole = self.whole(case);
         whole.parts.backlog += case.crowded_until.saturating_sub(case.activated);
+        // There the others take over from a stalled core, so no slice need show its absence.
+        if case.task.schedule.policy == Policy::Stealing {
+            whole.parts.stall += self.other_stalls(case);
+        }
         whole.parts.unexplained += excess.saturating_sub(whole.parts.total());
         whole
     }
@@ -196,14 +200,17 @@ impl Judge {
         if case.end.exhausted.is_some() && account.parts.total() > 0 {
             return account;
         }
-        // Stalls in its own dispatches are counted already.
+        account.parts.stall += self.other_stalls(case);
+        account.parts.unexplained += excess.saturating_sub(account.parts.total());
+        account
+    }
+
+    /// The stalls during the job, but for those in its own dispatches, which are counted already.
+    fn other_stalls(&self, case: &Case) -> Nanos {
         let own = self.sorted.iter().filter(|slice| !slice.background);
         let dispatches = Spans::of(own.map(|slice| (slice.decided, slice.start)));
         let others = dispatches.gaps(case.activated, case.end.end);
-        account.parts.stall +=
-            others.map(|(from, to)| self.stalls.overlap(from, to)).sum::<Nanos>();
-        account.parts.unexplained += excess.saturating_sub(account.parts.total());
-        account
+        others.map(|(from, to)| self.stalls.overlap(from, to)).sum()
     }
 
     /// The node that never returned answers for all that the others do not.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use dagtime::internals::analysis::{self, Plan, PlanOptions, Policy};
 use dagtime::internals::dispatch::{
-    Event, Fault, JobEnd, NodeError, Reason, Rules, Service, Slice,
+    Event, Fault, JobEnd, NodeError, Reason, Rules, Service, Slice, Stall,
 };
 use dagtime::internals::exec::{self, Body, Context, Events, Finish, Handle};
 use dagtime::internals::model::{Dag, MILLISECOND, Nanos, NodeId, SECOND, Task};
@@ -122,6 +122,7 @@ pub struct Log {
     pub jobs: Vec<JobEnd>,
     pub slices: Vec<Slice>,
     pub services: Vec<Service>,
+    pub stalls: Vec<Stall>,
     pub faults: Vec<Fault>,
     pub finish: Finish,
 }
@@ -135,7 +136,7 @@ impl Log {
             Event::Slice(slice) => log.slices.push(slice),
             Event::Service(service) => log.services.push(service),
             Event::Fault(fault) => log.faults.push(fault),
-            Event::Stall(_) => {}
+            Event::Stall(stall) => log.stalls.push(stall),
         }) {
             assert!(began.elapsed() < 12 * PATIENCE, "the run does not end");
         }

@@ -23,6 +23,7 @@ use signal::Signal;
 const REST: u8 = 0;
 const RUN: u8 = 1;
 const HOLD: u8 = 2;
+const OFFER: u8 = 3;
 
 /// What a worker does between subjobs.
 fn sleep_until(signal: &Signal, value: u8) {
@@ -59,6 +60,34 @@ fn a_spinning_or_sleeping_worker_gets_its_errand() {
             worker.join().unwrap();
         });
     }
+}
+
+#[test]
+fn an_offer_is_accepted_or_withdrawn_and_never_both() {
+    loom::model(|| {
+        let mailbox = Arc::new((Signal::default(), AtomicU32::new(0)));
+        let theirs = mailbox.clone();
+        let worker = thread::spawn(move || {
+            loop {
+                sleep_until(&theirs.0, OFFER);
+                let seen = theirs.0.read();
+                if seen.value() == OFFER && theirs.0.answer(seen, RUN) {
+                    return theirs.1.load(Relaxed);
+                }
+            }
+        });
+        let offer = |errand| {
+            mailbox.1.store(errand, Relaxed);
+            mailbox.0.post(OFFER);
+        };
+        offer(1);
+        let seen = mailbox.0.read();
+        let withdrawn = seen.value() == OFFER && mailbox.0.answer(seen, REST);
+        if withdrawn {
+            offer(2);
+        }
+        assert_eq!(worker.join().unwrap(), if withdrawn { 2 } else { 1 });
+    });
 }
 
 #[test]

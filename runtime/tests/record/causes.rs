@@ -16,10 +16,20 @@ fn simulated_records(plan: &Plan, rules: &Rules) -> Vec<JobRecord> {
 
 /// Two nodes of 10 ms in a row on one core, each as `[decided, start, end, work]` in microseconds.
 fn staged(noticed: Nanos, nodes: [[Nanos; 4]; 2], stall: Option<[Nanos; 2]>) -> JobRecord {
-    let plan = dedicated(task("t", dag(&[10, 10], &[(0, 1)]), 100, 100), 1);
+    staged_in(&dedicated(task("t", dag(&[10, 10], &[(0, 1)]), 100, 100), 1), noticed, nodes, stall)
+}
+
+/// The slices are on the first core, and the stall is on the last.
+fn staged_in(
+    plan: &Plan,
+    noticed: Nanos,
+    nodes: [[Nanos; 4]; 2],
+    stall: Option<[Nanos; 2]>,
+) -> JobRecord {
+    let core = plan.cores - 1;
     let us = |time: Nanos| time * MICROSECOND;
     let stall =
-        stall.map(|times| Event::Stall(Stall { core: 0, start: us(times[0]), end: us(times[1]) }));
+        stall.map(|times| Event::Stall(Stall { core, start: us(times[0]), end: us(times[1]) }));
     let slices = nodes.iter().enumerate().map(|(node, times)| {
         let [decided, start, end, work] = times.map(us);
         let (task, job, core, ending, background) = (0, 0, 0, Ending::Finished, false);
@@ -29,7 +39,7 @@ fn staged(noticed: Nanos, nodes: [[Nanos; 4]; 2], stall: Option<[Nanos; 2]>) -> 
     let job =
         JobEnd { noticed, activated: Some(noticed), end, recorded: true, ..JobEnd::default() };
     let events = stall.into_iter().chain(slices).chain([Event::Job(job)]);
-    record(&plan, RunInfo::default(), None, events).0.remove(0)
+    record(plan, RunInfo::default(), None, events).0.remove(0)
 }
 
 const FIRST: [Nanos; 4] = [0, 0, 10_000, 10_000];
@@ -74,6 +84,15 @@ fn a_quick_dispatch_is_overhead_and_a_slow_one_needs_proof() {
     let both = staged(0, [FIRST, [10_000, 15_000, 25_100, 10_000]], Some([10_000, 15_000]));
     assert_eq!((both.cause, both.cause_node), (Some(Cause::Stall), None));
     assert_eq!(staged(0, slow, Some([30_000, 40_000])).cause, Some(Cause::Unexplained));
+}
+
+#[test]
+fn under_stealing_a_core_that_ran_nothing_can_be_the_cause() {
+    let options = PlanOptions { policy: Policy::Stealing, ..PlanOptions::new(2) };
+    let plan = analysis::plan(&[task("t", dag(&[10, 10], &[]), 100, 100)], &options).unwrap();
+    let cause = |stall| staged_in(&plan, 0, [FIRST, [10_000, 10_000, 20_000, 10_000]], stall).cause;
+    assert_eq!(cause(Some([0, 20_000])), Some(Cause::Stall));
+    assert_eq!(cause(None), Some(Cause::Unexplained));
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Carries out the dispatcher's decisions with threads. All of it runs under the lock.
 
+mod runners;
+
 use crossbeam::utils::CachePadded;
 
 use super::crew::Crew;
@@ -9,6 +11,7 @@ use super::shared::Clock;
 use crate::dispatch::{Dispatcher, Ending, Event, Fault, NodeError, Sink, Slice, Stall, Subjob};
 use crate::model::{MICROSECOND, Nanos, NodeId};
 use crate::os::Class;
+use runners::LastRunner;
 
 /// A spinning worker that looks away for longer has been stalled.
 const SPIN_GAP: Nanos = 20 * MICROSECOND;
@@ -90,6 +93,7 @@ pub(super) struct Engine {
     /// The other cores still to be served in this step.
     changed: Vec<usize>,
     idle: Idle,
+    last_runner: Option<LastRunner>,
     pub over: bool,
 }
 
@@ -104,6 +108,7 @@ impl Engine {
             stopped: Vec::with_capacity(workers),
             changed: Vec::with_capacity(cores),
             idle: Idle::Rest,
+            last_runner: None,
             over: false,
             log,
             dispatcher,
@@ -116,9 +121,9 @@ impl Engine {
     /// The workers that have not returned, with their tasks and the nodes that they are in.
     pub fn unreturned(&self) -> impl Iterator<Item = (usize, usize, Option<NodeId>)> + '_ {
         self.duties.iter().enumerate().filter_map(|(worker, duty)| {
-            let Subjob { slot, node } = duty.as_ref()?.subjob;
+            let Duty { subjob: Subjob { slot, node }, core, .. } = *duty.as_ref()?;
             let node =
-                self.log.stealing.as_ref().map_or(Some(node), |stealing| stealing.node_of(node));
+                self.log.stealing.as_ref().map_or(Some(node), |stealing| stealing.node_of(core));
             Some((worker, self.dispatcher.job(slot).task, node))
         })
     }
@@ -142,7 +147,9 @@ impl Engine {
         self.now = self.now.max(report.end);
         let succeeded = report.result.is_ok();
         if self.dispatcher.is_active(duty.subjob.slot) {
-            if self.log.record && self.log.stealing.is_none() {
+            if self.log.stealing.is_some() {
+                self.runner_returned(&duty, report);
+            } else if self.log.record {
                 self.log_last_slice(&duty, report, seated);
             }
             if !succeeded
@@ -343,7 +350,7 @@ impl Engine {
         };
         let job = self.dispatcher.job(subjob.slot);
         let (task, ticket, background) = (job.task, job.ticket, job.exhausted.is_some());
-        let errand = Errand {
+        let mut errand = Errand {
             task,
             job: job.job,
             slot: self.dispatcher.slot_in_task(subjob.slot),
@@ -363,13 +370,18 @@ impl Engine {
         let worker = self.seat(core);
         debug_assert!(worker.is_some(), "the spare workers ran out");
         let Some(worker) = worker else { return };
+        let mut order = Order::Run;
         if let Some(stealing) = &self.log.stealing {
             stealing.open(errand.job, self.now);
+            (order, errand.node) = (Order::Offer, core);
+            if stealing.head_start > 0 && self.follows_another_core(core) {
+                errand.not_before = self.now + stealing.head_start;
+            }
         }
         *self.duties[worker] = Some(duty);
         self.crew.mailboxes[worker].set_errand(errand);
         self.crew.place(worker, core, class);
-        self.crew.post(worker, Order::Run);
+        self.crew.post(worker, order);
     }
 
     fn resume(&mut self, worker: usize, duty: Duty, class: Class) {
