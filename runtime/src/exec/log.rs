@@ -25,7 +25,7 @@ pub(super) struct Log {
     pub lost_events: u64,
     /// By task.
     pub lost_jobs: Vec<u64>,
-    /// Under `stealing`, it has each job's slices and faults.
+    /// With work stealing, it has each job's slices and faults.
     pub stealing: Option<Arc<Stealing>>,
 }
 

@@ -52,7 +52,7 @@ pub(super) struct Errand {
     /// Among its task's slots.
     pub slot: usize,
     pub ticket: u32,
-    /// Under `stealing`, the runner's core.
+    /// For a runner, its core.
     pub node: NodeId,
     /// The earliest start, such as a release that was dispatched ahead; or 0.
     pub not_before: Nanos,

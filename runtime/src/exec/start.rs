@@ -13,7 +13,7 @@ use super::shared::{Clock, Shared};
 use super::stealing::Stealing;
 use super::timer::{self, Timer};
 use super::{Body, Events, Handle, worker};
-use crate::analysis::{Plan, Policy, TaskPlan};
+use crate::analysis::{Plan, TaskPlan};
 use crate::dispatch::{Dispatcher, Releases, Rules};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{MICROSECOND, MILLISECOND, Nanos, SECOND, format_time};
@@ -86,12 +86,10 @@ pub fn start_with(
     let reserved = plan.reservation.is_some();
     let classes = classes(&options, reserved, &mut warnings)?;
     let clock = Clock::default();
-    let (stealing, runners) = match plan.tasks[0].schedule.policy {
-        Policy::Stealing => Some(Stealing::new(&plan, clock.clone(), options.record)?),
-        _ => None,
-    }
-    .map(|(stealing, runners)| (Arc::new(stealing), runners))
-    .unzip();
+    let stealing =
+        Stealing::serves(&plan).then(|| Stealing::new(&plan, clock.clone(), options.record));
+    let (stealing, runners) =
+        stealing.transpose()?.map(|(stealing, runners)| (Arc::new(stealing), runners)).unzip();
     let dispatched = runners.as_ref().unwrap_or(&plan);
     let dispatcher = Dispatcher::new(dispatched, &rules, |task| Some(hang_limit(task, reserved)))?;
     let cores = dispatcher.core_count();

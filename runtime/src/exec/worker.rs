@@ -164,10 +164,11 @@ impl Worker<'_> {
         } else if *record {
             start = clock.now();
         }
+        let mut watch = None;
         let result = match stealing {
             _ if !wanted => Ok(()),
             Some(stealing) => {
-                stealing.run(errand.node, body, &context, &mut self.meter);
+                watch = Some(stealing.run(errand.node, start, body, &context, &mut self.meter));
                 Ok(())
             }
             None => context.run(body, errand.node),
@@ -179,8 +180,8 @@ impl Worker<'_> {
             None => 0,
         };
         self.last_end = end;
-        let (index, mut report) =
-            (self.index, Return { result, start, end, work, pickup: self.pickup });
+        let (index, pickup, watch) = (self.index, self.pickup, watch.as_ref());
+        let mut report = Return { result, start, end, work, pickup, watch };
         if self.step(|engine| engine.finish(index, &mut report)).was_stopped {
             self.meter.slept();
         }

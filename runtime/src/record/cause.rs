@@ -81,6 +81,7 @@ impl History {
 #[derive(Debug)]
 pub(super) struct Judge {
     simulated: bool,
+    cores: usize,
     limit: Nanos,
     migration: Nanos,
     /// Of all cores: a stalled one may hold the dispatcher, and so delay the others.
@@ -105,6 +106,7 @@ impl Judge {
         let measured = plan.platform.as_ref().map_or(0, |platform| platform.migration_ns);
         Self {
             simulated,
+            cores: plan.cores,
             limit: overhead_limit(plan.platform.as_ref()),
             migration: measured.max(10 * MICROSECOND),
             stalls: Spans::default(),
@@ -185,12 +187,26 @@ impl Judge {
         }
         let mut whole = self.whole(case);
         whole.parts.backlog += case.crowded_until.saturating_sub(case.activated);
-        // There the others take over from a stalled core, so no slice need show its absence.
-        if case.task.schedule.policy == Policy::Stealing {
-            whole.parts.stall += self.other_stalls(case);
+        if matches!(case.task.schedule.policy, Policy::Stealing | Policy::Shaped) {
+            self.absent_cores(case, &mut whole.parts, excess);
         }
         whole.parts.unexplained += excess.saturating_sub(whole.parts.total());
         whole
+    }
+
+    /// With work stealing the others take over from a core that is stalled or starts late, so no
+    /// slice need show that. It may have had nothing to do, and so only answers for what is left.
+    fn absent_cores(&self, case: &Case, parts: &mut Parts, excess: Nanos) {
+        parts.stall += self.other_stalls(case).min(excess.saturating_sub(parts.total()));
+        let mut started = BTreeSet::new();
+        let starts = self.sorted.iter().filter(|slice| started.insert(slice.core));
+        let last_start = starts.map(|slice| slice.start).max();
+        let all_came = started.len() >= self.cores.min(case.task.schedule.width);
+        if let Some(last_start) = last_start {
+            let late =
+                if all_came { last_start } else { case.end.end }.saturating_sub(case.activated);
+            parts.late_release += late.min(self.limit).min(excess.saturating_sub(parts.total()));
+        }
     }
 
     /// A budget covers any job that keeps its WCETs, so one that spent its budgets is explained by

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dagtime::internals::analysis::Policy;
-use dagtime::internals::dispatch::{Reason, Releases, Rules};
+use dagtime::internals::dispatch::{Ending, Reason, Releases, Rules};
 use dagtime::internals::exec;
 use dagtime::internals::model::MILLISECOND;
 use dagtime::internals::os::Thread;
@@ -49,16 +49,20 @@ fn a_failed_node_fails_its_job_and_skips_only_its_descendants() {
 #[test]
 fn a_fault_does_not_spread_along_the_edges_that_shaping_added() {
     let Some(_turn) = realtime() else { return };
-    let mut plan = plan(4, &[(0, 1)], Policy::PathsNp, MILLISECOND);
-    let schedule = &mut plan.tasks[0].schedule;
-    schedule.graph = schedule.graph.with_edges(&[(1, 2), (2, 3)]).unwrap();
-    let runs: &[Counter; 4] = shared();
-    let nodes = body(|node, _| {
-        runs[node].add();
-        if node == 0 { Err("no signal".into()) } else { Ok(()) }
-    });
-    assert_eq!(run(plan, vec![nodes], jobs(2)).reasons(), [Some(Reason::Fault); 2]);
-    assert_eq!(runs.each_ref().map(Counter::get), [2, 0, 2, 2]);
+    // The first goes through the dispatcher, as `shaped` does in a gang.
+    for policy in [Policy::PathsNp, Policy::Shaped] {
+        let mut plan = plan(4, &[(0, 1)], Policy::PathsNp, MILLISECOND);
+        let schedule = &mut plan.tasks[0].schedule;
+        schedule.policy = policy;
+        schedule.graph = schedule.graph.with_edges(&[(1, 2), (2, 3)]).unwrap();
+        let runs: &[Counter; 4] = shared();
+        let nodes = body(|node, _| {
+            runs[node].add();
+            if node == 0 { Err("no signal".into()) } else { Ok(()) }
+        });
+        assert_eq!(run(plan, vec![nodes], jobs(2)).reasons(), [Some(Reason::Fault); 2]);
+        assert_eq!(runs.each_ref().map(Counter::get), [2, 0, 2, 2]);
+    }
 }
 
 #[test]
@@ -80,6 +84,9 @@ fn a_node_that_never_returns_is_named_demoted_and_left_behind() {
         assert_eq!(log.reasons(), [Reason::Hung, Reason::Blocked, Reason::Blocked].map(Some));
         assert_eq!((log.jobs[0].node, log.finish.stuck), (Some(2), vec![(0, 2)]));
         assert!(demoted);
+        let endings: Vec<_> = log.slices.iter().map(|slice| (slice.node, slice.ending)).collect();
+        assert_eq!(endings, [(0, Ending::Finished), (1, Ending::Finished), (2, Ending::Stopped)]);
+        assert!(log.slices[2].work > 0);
     }
 }
 

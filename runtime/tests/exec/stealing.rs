@@ -1,7 +1,7 @@
-//! The `stealing` policy.
+//! Work stealing, which runs the policies `stealing` and `shaped`.
 
 use dagtime::internals::analysis::Policy;
-use dagtime::internals::dispatch::{Releases, Rules};
+use dagtime::internals::dispatch::{Releases, Rules, Stall};
 use dagtime::internals::model::MILLISECOND;
 use dagtime::internals::os::{self, Class};
 
@@ -38,6 +38,10 @@ fn a_fan_wider_than_a_deque_runs_each_node_once() {
 #[test]
 fn a_job_ends_without_a_core_that_never_comes_and_records_its_absence() {
     let Some(_turn) = realtime() else { return };
+    [Policy::Stealing, Policy::Shaped].into_iter().for_each(run_without_the_last_core);
+}
+
+fn run_without_the_last_core(policy: Policy) {
     let (cores, second_job) = (cpus().len(), shared::<Flag>());
     let nodes = body(move |_, context| {
         if context.job() == 1 {
@@ -47,8 +51,7 @@ fn a_job_ends_without_a_core_that_never_comes_and_records_its_absence() {
         until("a millisecond had passed", || os::now() > began + MILLISECOND)
     });
     let rules = Rules { releases: vec![Releases::Manual], ..jobs(2) };
-    let (handle, events) =
-        start(plan(cores, &[], Policy::Stealing, MILLISECOND), vec![nodes], rules);
+    let (handle, events) = start(plan(cores, &[], policy, MILLISECOND), vec![nodes], rules);
     let last = cpus()[cores - 1];
     let hog = std::thread::spawn(move || {
         os::prepare_worker(last).unwrap().set_class(Class::Fifo(90)).unwrap();
@@ -59,8 +62,48 @@ fn a_job_ends_without_a_core_that_never_comes_and_records_its_absence() {
     hog.join().unwrap().unwrap();
     log.assert_completed(2);
     let first = log.jobs[0];
-    let absence = (cores - 1, first.activated.unwrap());
-    assert!(log.stalls.iter().any(|stall| (stall.core, stall.start) == absence), "{log:?}");
+    assert!(log.stalls.iter().any(|stall| stall.core == cores - 1 && stall.end <= first.end));
+}
+
+#[test]
+fn a_runner_that_loses_its_core_while_idle_records_that() {
+    let Some(_turn) = realtime() else { return };
+    let cpus = cpus();
+    let [met, busy]: &[Counter; 2] = shared();
+    let [last_started, hog_left]: &[Flag; 2] = shared();
+    let cores = cpus.len();
+    let nodes = body(move |node, _| match node {
+        _ if node < cores => met.meet(cores),
+        _ => {
+            busy.set(cpu());
+            last_started.raise();
+            until("the hog had left", || hog_left.is_up())
+        }
+    });
+    let edges: Vec<_> = (0..cores).map(|node| (node, cores)).collect();
+    let rules = Rules { releases: vec![Releases::Manual], ..jobs(1) };
+    let (handle, events) =
+        start(plan(cores + 1, &edges, Policy::Shaped, MILLISECOND), vec![nodes], rules);
+    let hog = std::thread::spawn(move || {
+        os::Thread::current().set_class(Class::Fifo(90)).unwrap();
+        handle.release(0, None, 0).unwrap();
+        until("the last node ran", || {
+            std::thread::sleep(std::time::Duration::from_millis(1));
+            last_started.is_up()
+        })
+        .unwrap();
+        let core = cpus.iter().position(|&cpu| cpu != busy.get()).unwrap();
+        os::Thread::current().pin(cpus[core]).unwrap();
+        let began = handle.now();
+        while handle.now() < began + MILLISECOND {}
+        hog_left.raise();
+        (core, began)
+    });
+    let log = Log::collect(events);
+    let (core, began) = hog.join().unwrap();
+    log.assert_completed(1);
+    let covers = |stall: &Stall| stall.start <= began && stall.end >= began + MILLISECOND;
+    assert!(log.stalls.iter().any(|stall| stall.core == core && covers(stall)), "{log:?}");
 }
 
 #[test]

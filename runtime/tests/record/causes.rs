@@ -5,7 +5,7 @@ use dagtime::internals::analysis::{self, Plan, PlanOptions, Policy, ReservationK
 use dagtime::internals::dispatch::{
     Ending, Event, JobEnd, Outcome, Overload, Overrun, Reason, Rules, Slice, Stall,
 };
-use dagtime::internals::model::{Actual, MICROSECOND, Nanos, Task};
+use dagtime::internals::model::{Actual, Dag, MICROSECOND, Nanos, Task};
 use dagtime::internals::record::{Cause, JobRecord, Parts, RunInfo};
 
 use crate::support::*;
@@ -87,12 +87,20 @@ fn a_quick_dispatch_is_overhead_and_a_slow_one_needs_proof() {
 }
 
 #[test]
-fn under_stealing_a_core_that_ran_nothing_can_be_the_cause() {
-    let options = PlanOptions { policy: Policy::Stealing, ..PlanOptions::new(2) };
-    let plan = analysis::plan(&[task("t", dag(&[10, 10], &[]), 100, 100)], &options).unwrap();
-    let cause = |stall| staged_in(&plan, 0, [FIRST, [10_000, 10_000, 20_000, 10_000]], stall).cause;
-    assert_eq!(cause(Some([0, 20_000])), Some(Cause::Stall));
-    assert_eq!(cause(None), Some(Cause::Unexplained));
+fn with_work_stealing_a_core_that_ran_nothing_answers_for_what_it_can_have_cost() {
+    for policy in [Policy::Stealing, Policy::Shaped] {
+        let cause = |wcet: Nanos, first: Nanos, stall| {
+            let dag = Dag::numbered(&[wcet * MICROSECOND; 2], &[]).unwrap();
+            let options = PlanOptions { policy, ..PlanOptions::new(2) };
+            let plan = analysis::plan(&[task("t", dag, 100, 100)], &options).unwrap();
+            let nodes = [[0, 0, first, first], [first, first, first + wcet, wcet]];
+            staged_in(&plan, 0, nodes, stall).cause.unwrap()
+        };
+        assert_eq!(cause(10_000, 10_000, Some([0, 20_000])), Cause::Stall);
+        assert_eq!(cause(10_000, 25_000, Some([0, 35_000])), Cause::Overrun);
+        assert_eq!(cause(10_000, 10_000, None), Cause::Unexplained);
+        assert_eq!(cause(40, 40, None), Cause::LateRelease);
+    }
 }
 
 #[test]

@@ -8,25 +8,28 @@ use super::crew::Crew;
 use super::log::Log;
 use super::mailbox::{Errand, Order};
 use super::shared::Clock;
+use super::stealing::Watch;
 use crate::dispatch::{Dispatcher, Ending, Event, Fault, NodeError, Sink, Slice, Stall, Subjob};
 use crate::model::{MICROSECOND, Nanos, NodeId};
 use crate::os::Class;
-use runners::LastRunner;
+use runners::Runners;
 
 /// A spinning worker that looks away for longer has been stalled.
-const SPIN_GAP: Nanos = 20 * MICROSECOND;
+pub(super) const SPIN_GAP: Nanos = 20 * MICROSECOND;
 /// A wake-up, or one decision's system calls, that takes longer has been stalled.
 pub(super) const KERNEL_GAP: Nanos = 100 * MICROSECOND;
 
 /// What a worker reports when its node has returned.
 #[derive(Debug)]
-pub(super) struct Return {
+pub(super) struct Return<'a> {
     pub result: Result<(), NodeError>,
     pub start: Nanos,
     pub end: Nanos,
     pub work: Nanos,
     /// How it came by the errand.
     pub pickup: Pickup,
+    /// A runner's absences.
+    pub watch: Option<&'a Watch>,
 }
 
 /// What came of a [`Return`].
@@ -47,6 +50,18 @@ pub(super) enum Pickup {
     Awake(Nanos),
     /// It was asleep.
     Woken,
+}
+
+impl Pickup {
+    /// Since when the worker was kept from an errand that was `due`, if it was, until its `start`.
+    #[inline]
+    fn stalled_since(self, due: Nanos, start: Nanos) -> Option<Nanos> {
+        match self {
+            Self::Direct => None,
+            Self::Awake(looked) => Some(looked.max(due)).filter(|_| start > looked + SPIN_GAP),
+            Self::Woken => Some(due).filter(|_| start > due + KERNEL_GAP),
+        }
+    }
 }
 
 /// A subjob that a worker has been given, until it returns.
@@ -93,7 +108,7 @@ pub(super) struct Engine {
     /// The other cores still to be served in this step.
     changed: Vec<usize>,
     idle: Idle,
-    last_runner: Option<LastRunner>,
+    runners: Runners,
     pub over: bool,
 }
 
@@ -108,7 +123,7 @@ impl Engine {
             stopped: Vec::with_capacity(workers),
             changed: Vec::with_capacity(cores),
             idle: Idle::Rest,
-            last_runner: None,
+            runners: Runners::default(),
             over: false,
             log,
             dispatcher,
@@ -148,7 +163,7 @@ impl Engine {
         let succeeded = report.result.is_ok();
         if self.dispatcher.is_active(duty.subjob.slot) {
             if self.log.stealing.is_some() {
-                self.runner_returned(&duty, report);
+                self.runner_returned(duty.core, report);
             } else if self.log.record {
                 self.log_last_slice(&duty, report, seated);
             }
@@ -192,17 +207,8 @@ impl Engine {
         self.now = self.now.max(slice.end);
         slice.ending = if report.result.is_ok() { Ending::Finished } else { Ending::Failed };
         slice.work = report.work.min(duty.held + slice.end - slice.start);
-        let stalled = match report.pickup {
-            _ if duty.moved.is_some() => None,
-            Pickup::Direct => None,
-            Pickup::Awake(looked) => {
-                Some(looked.max(slice.decided)).filter(|_| slice.start > looked + SPIN_GAP)
-            }
-            Pickup::Woken => {
-                Some(slice.decided).filter(|_| slice.start > slice.decided + KERNEL_GAP)
-            }
-        };
-        if let Some(start) = stalled {
+        let stalled = report.pickup.stalled_since(slice.decided, slice.start);
+        if let Some(start) = stalled.filter(|_| duty.moved.is_none()) {
             self.log.emit(Event::Stall(Stall { core: duty.core, start, end: slice.start }));
         }
         self.log.emit(Event::Slice(slice));
@@ -243,6 +249,7 @@ impl Engine {
             self.log.emit(Event::Job(job));
         }
         self.serve_others(cpu, &mut own);
+        self.runners.returned_on = None;
         own
     }
 
@@ -314,7 +321,9 @@ impl Engine {
         }
         self.crew.set_class(worker, self.crew.classes.stopped);
         let now = self.clock.now();
-        if let Some((started, cpu)) = self.crew.mailboxes[worker].started() {
+        if let Some(stealing) = &self.log.stealing {
+            stealing.cut_off(duty.core, self.crew.cpu_time(worker).unwrap_or(0));
+        } else if let Some((started, cpu)) = self.crew.mailboxes[worker].started() {
             let mut slice = self.slice(&duty, started, now);
             duty.held += slice.end - slice.start;
             if !self.dispatcher.is_active(duty.subjob.slot) {
@@ -371,12 +380,9 @@ impl Engine {
         debug_assert!(worker.is_some(), "the spare workers ran out");
         let Some(worker) = worker else { return };
         let mut order = Order::Run;
-        if let Some(stealing) = &self.log.stealing {
-            stealing.open(errand.job, self.now);
-            (order, errand.node) = (Order::Offer, core);
-            if stealing.head_start > 0 && self.follows_another_core(core) {
-                errand.not_before = self.now + stealing.head_start;
-            }
+        if self.log.stealing.is_some() {
+            self.offer(&mut errand, core);
+            order = Order::Offer;
         }
         *self.duties[worker] = Some(duty);
         self.crew.mailboxes[worker].set_errand(errand);

@@ -1,52 +1,65 @@
-//! The engine's part in `stealing`: a job ends without the runners that never came.
+//! The engine's part in work stealing: a job ends without the runners that never came.
 
-use super::{Duty, Engine, KERNEL_GAP, Return};
+use super::{Duty, Engine, KERNEL_GAP, Return, SPIN_GAP};
 use crate::dispatch::{Event, Sink, Stall};
+use crate::exec::mailbox::Errand;
 use crate::model::Nanos;
 
-/// The latest return of a runner.
-#[derive(Debug, Clone, Copy)]
-pub(super) struct LastRunner {
-    job: u64,
-    /// When the first of that job's runners returned.
-    closed: Nanos,
-    core: usize,
-    time: Nanos,
+/// What the engine knows of the present job's runners.
+#[derive(Debug, Default)]
+pub(super) struct Runners {
+    /// When they were offered their errands, if recording is on.
+    offered: Nanos,
+    /// None of them has returned yet.
+    open: bool,
+    /// The core of one that returned in this very step.
+    pub returned_on: Option<usize>,
 }
 
 impl Engine {
-    /// A runner of an active job has returned, so all its nodes have.
-    pub(super) fn runner_returned(&mut self, duty: &Duty, report: &Return) {
-        let job = self.dispatcher.job(duty.subjob.slot).job;
-        let closed = self.last_runner.filter(|last| last.job == job).map(|last| last.closed);
-        self.note_absence(duty.core, duty.decided, report.start);
-        match closed {
-            Some(closed) => self.note_absence(duty.core, closed, report.end),
-            None => self.withdraw_offers(),
+    /// Makes an errand that of `core`'s runner.
+    pub(super) fn offer(&mut self, errand: &mut Errand, core: usize) {
+        let Some(stealing) = &self.log.stealing else { return };
+        if stealing.open(errand.job, self.now) {
+            let now = if self.log.record { self.clock.now() } else { 0 };
+            (self.runners.offered, self.runners.open) = (now.max(self.now), true);
         }
-        let (core, time) = (duty.core, self.now);
-        self.last_runner = Some(LastRunner { job, closed: closed.unwrap_or(time), core, time });
+        errand.node = core;
+        if stealing.head_start > 0 && self.runners.returned_on.is_some_and(|other| other != core) {
+            errand.not_before = self.now + stealing.head_start;
+        }
+    }
+
+    /// A runner of an active job has returned, so all its nodes have.
+    pub(super) fn runner_returned(&mut self, core: usize, report: &Return) {
+        if self.log.record {
+            let late = report.pickup.stalled_since(self.runners.offered, report.start);
+            let idle = report.watch.into_iter().flat_map(|watch| watch.absences());
+            for (start, end) in late.map(|start| (start, report.start)).into_iter().chain(idle) {
+                self.log.emit(Event::Stall(Stall { core, start, end }));
+            }
+        }
+        if std::mem::take(&mut self.runners.open) {
+            self.withdraw_offers();
+        }
+        self.runners.returned_on = Some(core);
     }
 
     fn withdraw_offers(&mut self) {
-        for core in 0..self.seats.len() {
-            let Some(worker) = self.seats[core] else { continue };
+        let (start, end) = (self.runners.offered, self.now);
+        for seat in 0..self.seats.len() {
+            let Some(worker) = self.seats[seat] else { continue };
             let mailbox = &self.crew.mailboxes[worker];
-            if let Some(duty) = self.duties[worker].take_if(|_| mailbox.withdraw()) {
-                self.note_absence(core, duty.decided, self.now);
-                self.dispatcher.finish(duty.subjob, true, self.now, &mut self.log);
+            let Some(Duty { core, subjob, decided, .. }) =
+                self.duties[worker].take_if(|_| mailbox.withdraw())
+            else {
+                continue;
+            };
+            // For a release that was dispatched ahead, it should have been awake already.
+            if end > start + if decided == self.ahead { SPIN_GAP } else { KERNEL_GAP } {
+                self.log.emit(Event::Stall(Stall { core, start, end }));
             }
+            self.dispatcher.finish(subjob, true, end, &mut self.log);
         }
-    }
-
-    fn note_absence(&mut self, core: usize, start: Nanos, end: Nanos) {
-        if end > start + KERNEL_GAP {
-            self.log.emit(Event::Stall(Stall { core, start, end }));
-        }
-    }
-
-    /// Whether the present step ended the job before on another core, which goes straight on.
-    pub(super) fn follows_another_core(&self, core: usize) -> bool {
-        self.last_runner.is_some_and(|last| last.time == self.now && last.core != core)
     }
 }

@@ -1,11 +1,17 @@
-//! The `stealing` policy: a deque for each core, and no lock between a job's start and its end.
+//! Work stealing: a deque for each core, and no lock between a job's start and its end.
+//!
+//! It serves the policy `stealing`, and also `shaped` while a job has the cores to itself. That
+//! graph is no wider than they are, so every ready node starts at once and nothing is to decide.
 //!
 //! The dispatcher sees such a job as one independent node for each core, a *runner*. So releases,
 //! overload, hung nodes and shutdown work as for any other policy. Each runner takes the job's real
 //! nodes from the sources, then from its own deque, then from the others, until all have run. No
-//! node is any runner's own, so the job does not wait for one that comes late.
+//! node is any runner's own, so a job can complete without one that comes late.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+mod records;
+mod watch;
+
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 
 use crossbeam::utils::CachePadded;
@@ -13,16 +19,16 @@ use crossbeam_deque::{Stealer, Worker};
 use parking_lot::Mutex;
 
 use super::body::discard;
-use super::engine::KERNEL_GAP;
-use super::log::Log;
 use super::meter::Meter;
 use super::shared::Clock;
 use super::spinner::Spinner;
 use super::{Body, Context};
-use crate::analysis::{Plan, Schedule};
-use crate::dispatch::{Ending, Event, Fault, JobEnd, NodeError, Reason, Sink, Slice, Stall};
+use crate::analysis::{Plan, Policy, Schedule};
+use crate::dispatch::NodeError;
 use crate::error::Result;
 use crate::model::{Dag, MICROSECOND, Nanos, NodeId};
+use records::Record;
+pub(super) use watch::Watch;
 
 /// A deque allocates to grow past this. Further nodes are chained to its top entry.
 const DEQUE: usize = 64;
@@ -57,29 +63,32 @@ struct Successor {
     predecessors: u32,
 }
 
-/// A node's slice. `job` is written last, with release.
-#[derive(Debug, Default)]
-struct Record {
-    /// The job's number plus one.
-    job: AtomicU64,
-    core: AtomicU32,
-    decided: AtomicU64,
-    start: AtomicU64,
-    end: AtomicU64,
-    work: AtomicU64,
-}
-
 #[derive(Debug)]
 struct Runner {
     /// Only the runner itself asks for it.
     deque: Mutex<Worker<u32>>,
     /// The node that it is in, or `NO_NODE`.
     node: AtomicUsize,
+    /// Its CPU clock when its job was given up. Accessed under the engine's lock.
+    last_cpu: AtomicU64,
+}
+
+/// A runner at work on one job.
+struct Turn<'a> {
+    core: usize,
+    body: &'a dyn Body,
+    context: &'a Context<'a>,
+    meter: &'a mut Meter,
+    watch: Watch,
+    /// When its last node ended, if it has not idled since.
+    last_end: Option<Nanos>,
 }
 
 #[derive(Debug)]
 pub(super) struct Stealing {
     graph: Dag,
+    /// The task's own graph, without the edges that only set an order.
+    own_graph: Dag,
     /// When a job has waited for the one before, the core that ended that has it to itself for this
     /// long. A short job of fine nodes is over sooner without help.
     pub head_start: Nanos,
@@ -103,6 +112,16 @@ pub(super) struct Stealing {
 }
 
 impl Stealing {
+    /// Whether `plan` is run this way.
+    pub fn serves(plan: &Plan) -> bool {
+        let task = &plan.tasks[0];
+        match task.schedule.policy {
+            Policy::Stealing => true,
+            Policy::Shaped => plan.reservation.is_none() && task.in_flight == 1,
+            _ => false,
+        }
+    }
+
     /// Returns it, and the plan for the dispatcher, in which the nodes are runners.
     pub fn new(plan: &Plan, clock: Clock, record: bool) -> Result<(Self, Plan)> {
         let schedule = &plan.tasks[0].schedule;
@@ -118,11 +137,13 @@ impl Stealing {
         let sources = schedule.order.iter().filter(|&&node| graph.predecessors(node).is_empty());
         let deques: Vec<_> = (0..count).map(|_| Worker::new_lifo()).collect();
         let runner = |deque| {
-            CachePadded::new(Runner { deque: Mutex::new(deque), node: AtomicUsize::new(NO_NODE) })
+            let (node, last_cpu) = (AtomicUsize::new(NO_NODE), AtomicU64::new(0));
+            CachePadded::new(Runner { deque: Mutex::new(deque), node, last_cpu })
         };
         let is_fine = graph.volume() < FINE * graph.node_count() as Nanos;
         let stealing = Self {
-            head_start: if is_fine { HEAD_START } else { 0 },
+            own_graph: plan.tasks[0].task.dag().clone(),
+            head_start: if is_fine && schedule.policy == Policy::Stealing { HEAD_START } else { 0 },
             sources: sources.map(|&node| node as u32).collect(),
             sinks: successors.iter().filter(|after| after.is_empty()).count(),
             successors: successors.into_iter().map(Vec::into_boxed_slice).collect(),
@@ -157,14 +178,16 @@ impl Stealing {
         let _ = self.stealers[0].steal();
     }
 
-    /// The node that a runner is in.
-    pub fn node_of(&self, runner: usize) -> Option<NodeId> {
-        Some(self.runners[runner].node.load(Relaxed)).filter(|&node| node != NO_NODE)
+    /// The node that a core's runner is in.
+    pub fn node_of(&self, core: usize) -> Option<NodeId> {
+        Some(self.runners[core].node.load(Relaxed)).filter(|&node| node != NO_NODE)
     }
 
-    /// Makes ready for `job`, unless that has been done. The runners of the job before have returned.
-    pub fn open(&self, job: u64, now: Nanos) {
-        if self.job.load(Relaxed) != job + 1 {
+    /// Makes ready for `job`, and returns whether that was still to do. The runners of the job
+    /// before have returned.
+    pub fn open(&self, job: u64, now: Nanos) -> bool {
+        let is_new = self.job.load(Relaxed) != job + 1;
+        if is_new {
             if self.sinks_left.load(Relaxed) != 0 || self.failed.load(Relaxed) {
                 self.clear();
             }
@@ -173,6 +196,7 @@ impl Stealing {
             self.next_source.store(0, Relaxed);
             self.sinks_left.store(self.sinks, Relaxed);
         }
+        is_new
     }
 
     fn clear(&self) {
@@ -187,50 +211,68 @@ impl Stealing {
         self.failed.store(false, Relaxed);
     }
 
-    /// One runner's part of a job.
-    pub fn run(&self, runner: usize, body: &dyn Body, context: &Context, meter: &mut Meter) {
-        let deque = self.runners[runner].deque.lock();
+    /// One runner's part of a job, which began at `start`. Returns its absences, if recording is on.
+    #[inline]
+    pub fn run(
+        &self,
+        core: usize,
+        start: Nanos,
+        body: &dyn Body,
+        context: &Context,
+        meter: &mut Meter,
+    ) -> Watch {
+        let (runner, watch) = (&self.runners[core], Watch::since(start));
+        let mut turn = Turn { core, body, context, meter, watch, last_end: None };
+        let deque = runner.deque.lock();
         let mut next = None;
-        let mut last_end = None;
         // Counted off only when there is nothing to do, to leave the counter's cache line alone.
         let mut sinks = 0;
         let mut pause = 1;
         let mut spinner = Spinner::default();
         while !context.cancelled() {
-            let Some(node) = next.or_else(|| self.find_work(runner, &deque)) else {
+            let Some(node) = next.or_else(|| self.find_work(core, &deque)) else {
                 // The engine's lock orders the job's effects, so this needs to carry none.
                 if sinks > 0 {
                     self.sinks_left.fetch_sub(std::mem::take(&mut sinks), Relaxed);
                 }
-                if self.sinks_left.load(Relaxed) == 0 {
-                    return;
+                let is_done = self.sinks_left.load(Relaxed) == 0;
+                if !self.records.is_empty() {
+                    turn.watch.look(self.clock.now());
+                }
+                if is_done {
+                    break;
                 }
                 (0..pause).for_each(|_| spinner.pause());
-                (pause, last_end) = (LONGEST_PAUSE.min(2 * pause), None);
+                (pause, turn.last_end) = (LONGEST_PAUSE.min(2 * pause), None);
                 continue;
             };
             let node = node as NodeId;
             (pause, spinner) = (1, Spinner::default());
-            self.runners[runner].node.store(node, Relaxed);
+            runner.node.store(node, Relaxed);
             if self.is_spoilt(node) {
                 self.nodes[node].spoilt.store(true, Relaxed);
             } else if self.records.is_empty() {
                 self.run_node(node, body, context);
             } else {
-                last_end = Some(self.run_recorded(runner, node, body, context, meter, last_end));
+                self.run_recorded(node, &mut turn);
             }
-            self.runners[runner].node.store(NO_NODE, Relaxed);
+            runner.node.store(NO_NODE, Relaxed);
+            // It may have returned early, and another runner may not know yet.
+            if context.cancelled() {
+                break;
+            }
             let successors = &self.successors[node];
             sinks += usize::from(successors.is_empty());
             next = self.release(successors, &deque);
         }
+        turn.watch
     }
 
     #[inline]
     fn is_spoilt(&self, node: NodeId) -> bool {
         self.failed.load(Relaxed)
             && self
-                .graph
+                .own_graph
                 .predecessors(node)
                 .iter()
                 .any(|&before| self.nodes[before].spoilt.load(Relaxed))
@@ -249,42 +291,6 @@ impl Stealing {
         discard(unreported);
         self.nodes[node].spoilt.store(true, Relaxed);
         self.failed.store(true, Relaxed);
-    }
-
-    /// Returns when it ended. `last_end` is the end of the node before, if the runner did not idle.
-    fn run_recorded(
-        &self,
-        runner: usize,
-        node: NodeId,
-        body: &dyn Body,
-        context: &Context,
-        meter: &mut Meter,
-        last_end: Option<Nanos>,
-    ) -> Nanos {
-        let ends = self
-            .graph
-            .predecessors(node)
-            .iter()
-            .map(|&before| self.records[before].end.load(Relaxed));
-        let decided = ends.chain(last_end).fold(self.opened.load(Relaxed), Nanos::max);
-        let start = if last_end.is_some() { decided } else { self.clock.now() };
-        let start = meter.prepare(start, &self.clock);
-        self.run_node(node, body, context);
-        let end = self.clock.now().max(start);
-        let work = context
-            .take_work()
-            .unwrap_or_else(|| meter.work(start, end, self.graph.wcet(node), &self.clock));
-        let record = &self.records[node];
-        record.core.store(runner as u32, Relaxed);
-        record.decided.store(decided.min(start), Relaxed);
-        record.start.store(start, Relaxed);
-        record.end.store(end, Relaxed);
-        record.work.store(work.min(end - start), Relaxed);
-        // A node that returns early because its job was given up has not finished.
-        if !context.cancelled() {
-            record.job.store(context.job() + 1, Release);
-        }
-        end
     }
 
     /// Returns the best successor that became ready, and leaves the others in the deque.
@@ -320,8 +326,8 @@ impl Stealing {
     }
 
     #[inline]
-    fn find_work(&self, runner: usize, deque: &Worker<u32>) -> Option<u32> {
-        let others = || self.stealers[runner + 1..].iter().chain(&self.stealers[..runner]);
+    fn find_work(&self, core: usize, deque: &Worker<u32>) -> Option<u32> {
+        let others = || self.stealers[core + 1..].iter().chain(&self.stealers[..core]);
         let entry = (self.take_source()).or_else(|| deque.pop()).or_else(|| {
             others().filter(|other| !other.is_empty()).find_map(|other| other.steal().success())
         })?;
@@ -339,54 +345,5 @@ impl Stealing {
             return None;
         }
         self.sources.get(self.next_source.fetch_add(1, Relaxed)).copied()
-    }
-
-    /// Reports a job's slices and faults, and names real nodes in its record.
-    pub fn report(&self, end: &mut JobEnd, log: &mut Log) {
-        let (task, job) = (end.task, end.job);
-        if self.job.load(Relaxed) != job + 1 {
-            return;
-        }
-        end.node =
-            end.node.and_then(|_| (0..self.runners.len()).find_map(|runner| self.node_of(runner)));
-        for (node, record) in self.records.iter().enumerate() {
-            if record.job.load(Acquire) == job + 1 {
-                let failed = self.failed.load(Relaxed) && self.nodes[node].spoilt.load(Relaxed);
-                let slice = Slice {
-                    task,
-                    job,
-                    node,
-                    core: record.core.load(Relaxed) as usize,
-                    decided: record.decided.load(Relaxed),
-                    start: record.start.load(Relaxed),
-                    end: record.end.load(Relaxed),
-                    ending: if failed { Ending::Failed } else { Ending::Finished },
-                    work: record.work.load(Relaxed),
-                    background: false,
-                };
-                // A runner that is free finds a ready node within microseconds, unless it is stalled.
-                if slice.start > slice.decided + KERNEL_GAP {
-                    log.emit(Event::Stall(Stall {
-                        core: slice.core,
-                        start: slice.decided,
-                        end: slice.start,
-                    }));
-                }
-                log.emit(Event::Slice(slice));
-            }
-        }
-        if !self.failed.load(Relaxed) {
-            return;
-        }
-        for (node, state) in self.nodes.iter().enumerate() {
-            let Some(mut slot) = state.error.try_lock() else { continue };
-            if slot.as_ref().is_some_and(|&(of, _)| of == job) {
-                end.reason.get_or_insert(Reason::Fault);
-                end.node.get_or_insert(node);
-                if let Some((_, error)) = slot.take_if(|_| log.has_room_for_fault()) {
-                    log.emit(Event::Fault(Fault { task, job, node, error }));
-                }
-            }
-        }
     }
 }
