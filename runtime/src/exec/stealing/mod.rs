@@ -82,6 +82,8 @@ struct Turn<'a> {
     watch: Watch,
     /// When its last node ended, if it has not idled since.
     last_end: Option<Nanos>,
+    /// How many successors that node had.
+    released: usize,
 }
 
 #[derive(Debug)]
@@ -222,7 +224,7 @@ impl Stealing {
         meter: &mut Meter,
     ) -> Watch {
         let (runner, watch) = (&self.runners[core], Watch::since(start));
-        let mut turn = Turn { core, body, context, meter, watch, last_end: None };
+        let mut turn = Turn { core, body, context, meter, watch, last_end: None, released: 0 };
         let deque = runner.deque.lock();
         let mut next = None;
         // Counted off only when there is nothing to do, to leave the counter's cache line alone.

@@ -8,6 +8,11 @@ use crate::dispatch::{Ending, Event, Fault, JobEnd, Reason, Sink, Slice};
 use crate::exec::log::Log;
 use crate::model::{Nanos, NodeId};
 
+/// Releasing a successor can take a runner this long, which is no absence.
+const EACH_RELEASE: Nanos = 250;
+/// Releasing so many is within the grain of a node's timing.
+const FEW: usize = 8;
+
 /// A node's slice, on a cache line of its own. `stage` publishes the fields that it stands for.
 #[derive(Debug, Default)]
 #[repr(align(64))]
@@ -37,13 +42,13 @@ impl Stealing {
     /// Runs a node, and notes its slice.
     #[inline]
     pub(super) fn run_recorded(&self, node: NodeId, turn: &mut Turn) {
-        let Turn { context, meter, watch, last_end, .. } = turn;
+        let Turn { context, meter, watch, last_end, released, .. } = turn;
         let before = self.graph.predecessors(node).iter();
         let ends = before.map(|&before| self.records[before].end.load(Relaxed));
         let decided = ends.chain(*last_end).fold(self.opened.load(Relaxed), Nanos::max);
-        // Straight after another node it saves reading the clock: finding it counts as its time.
+        // After a short release it saves reading the clock, and the release counts as its own time.
         let mut start = decided;
-        if last_end.is_none() {
+        if last_end.is_none() || *released > FEW {
             start = self.clock.now();
             watch.look(start);
         }
@@ -66,8 +71,8 @@ impl Stealing {
         if !context.cancelled() {
             record.stage.store(returned(context.job()), Release);
         }
-        *last_end = Some(end);
-        watch.skip_to(end);
+        (*last_end, *released) = (Some(end), self.successors[node].len());
+        watch.skip_to(end + EACH_RELEASE * *released as Nanos);
     }
 
     /// Notes a runner's CPU clock as its job is given up.

@@ -17,16 +17,17 @@ impl Watch {
         Self { seen, ..Self::default() }
     }
 
-    /// The time until `end` is a node's, whose slice tells what became of it.
+    /// The time until `end` is a node's, and is not watched.
     #[inline]
     pub fn skip_to(&mut self, end: Nanos) {
-        self.seen = end;
+        self.seen = self.seen.max(end);
     }
 
-    /// It has done nothing but look for work once.
+    /// It has done nothing since but look for work once.
     #[inline]
     pub fn look(&mut self, now: Nanos) {
-        let before = std::mem::replace(&mut self.seen, now);
+        let before = self.seen;
+        self.skip_to(now);
         if now > before + SPIN_GAP
             && let Some(shortest) = self.longest.iter_mut().min_by_key(|(start, end)| end - start)
             && now - before > shortest.1 - shortest.0
