@@ -211,6 +211,10 @@ impl Engine {
         if let Some(start) = stalled.filter(|_| duty.moved.is_none()) {
             self.log.emit(Event::Stall(Stall { core: duty.core, start, end: slice.start }));
         }
+        // Others have moved the time on since the node ended, so its worker was kept from reporting.
+        if self.now > slice.end + KERNEL_GAP && !duty.background {
+            self.log.emit(Event::Stall(Stall { core: duty.core, start: slice.end, end: self.now }));
+        }
         self.log.emit(Event::Slice(slice));
     }
 
