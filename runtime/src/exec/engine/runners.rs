@@ -1,6 +1,6 @@
 //! The engine's part in work stealing: a job ends without the runners that never came.
 
-use super::{Duty, Engine, KERNEL_GAP, Return, SPIN_GAP};
+use super::{Duty, Engine, KERNEL_GAP, Pickup, Return, SPIN_GAP};
 use crate::dispatch::{Event, Sink, Stall};
 use crate::exec::mailbox::Errand;
 use crate::model::Nanos;
@@ -20,20 +20,27 @@ impl Engine {
     /// Makes an errand that of `core`'s runner.
     pub(super) fn offer(&mut self, errand: &mut Errand, core: usize) {
         let Some(stealing) = &self.log.stealing else { return };
-        if stealing.open(errand.job, self.now) {
-            let now = if self.log.record { self.clock.now() } else { 0 };
-            (self.runners.offered, self.runners.open) = (now.max(self.now), true);
-        }
         errand.node = core;
-        if stealing.head_start > 0 && self.runners.returned_on.is_some_and(|other| other != core) {
+        let returned_on = self.runners.returned_on;
+        if stealing.head_start > 0 && returned_on.is_some_and(|other| other != core) {
             errand.not_before = self.now + stealing.head_start;
+        }
+        if stealing.open(errand.job, self.now) {
+            let (start, end) = (self.now, if self.log.record { self.clock.now() } else { 0 });
+            (self.runners.offered, self.runners.open) = (end.max(start), true);
+            if end > start + KERNEL_GAP + stealing.report_time() {
+                self.log.emit(Event::Stall(Stall { core: returned_on.unwrap_or(0), start, end }));
+            }
         }
     }
 
     /// A runner of an active job has returned, so all its nodes have.
     pub(super) fn runner_returned(&mut self, core: usize, report: &Return) {
         if self.log.record {
-            let late = report.pickup.stalled_since(self.runners.offered, report.start);
+            // The step that made the offers may have had others to wake.
+            let pickup =
+                if let Pickup::Direct = report.pickup { Pickup::Woken } else { report.pickup };
+            let late = pickup.stalled_since(self.runners.offered, report.start);
             let idle = report.watch.into_iter().flat_map(|watch| watch.absences());
             for (start, end) in late.map(|start| (start, report.start)).into_iter().chain(idle) {
                 self.log.emit(Event::Stall(Stall { core, start, end }));

@@ -3,13 +3,13 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use super::{Stealing, Turn};
+use super::{FINE, Stealing, Turn};
 use crate::dispatch::{Ending, Event, Fault, JobEnd, Reason, Sink, Slice};
 use crate::exec::log::Log;
 use crate::model::{Nanos, NodeId};
 
-/// Releasing a successor can take a runner this long, which is no absence.
-const EACH_RELEASE: Nanos = 250;
+/// Releasing a node or reporting it can take this long, which is no absence.
+const EACH_NODE: Nanos = 250;
 /// Releasing so many is within the grain of a node's timing.
 const FEW: usize = 8;
 
@@ -46,13 +46,11 @@ impl Stealing {
         let before = self.graph.predecessors(node).iter();
         let ends = before.map(|&before| self.records[before].end.load(Relaxed));
         let decided = ends.chain(*last_end).fold(self.opened.load(Relaxed), Nanos::max);
-        // After a short release it saves reading the clock, and the release counts as its own time.
-        let mut start = decided;
-        if last_end.is_none() || *released > FEW {
-            start = self.clock.now();
-            watch.look(start);
-        }
-        let start = meter.prepare(start, &self.clock);
+        // A fine node saves reading the clock, and a short release before it counts as its time.
+        let wcet = self.graph.wcet(node);
+        let is_direct = wcet < FINE && last_end.is_some() && *released <= FEW;
+        let start = meter.prepare(if is_direct { decided } else { self.clock.now() }, &self.clock);
+        watch.look(start);
         let record = &self.records[node];
         record.core.store(turn.core as u32, Relaxed);
         record.decided.store(decided.min(start), Relaxed);
@@ -62,9 +60,7 @@ impl Stealing {
 
         self.run_node(node, turn.body, context);
         let end = self.clock.now().max(start);
-        let work = context
-            .take_work()
-            .unwrap_or_else(|| meter.work(start, end, self.graph.wcet(node), &self.clock));
+        let work = context.take_work().unwrap_or_else(|| meter.work(start, end, wcet, &self.clock));
         record.end.store(end, Relaxed);
         record.work.store(work.min(end - start), Relaxed);
         // A node that returns early because its job was given up has not finished.
@@ -72,7 +68,12 @@ impl Stealing {
             record.stage.store(returned(context.job()), Release);
         }
         (*last_end, *released) = (Some(end), self.successors[node].len());
-        watch.skip_to(end + EACH_RELEASE * *released as Nanos);
+        watch.skip_to(end + EACH_NODE * *released as Nanos);
+    }
+
+    /// How long [`report`](Self::report) can take.
+    pub fn report_time(&self) -> Nanos {
+        EACH_NODE * self.records.len() as Nanos
     }
 
     /// Notes a runner's CPU clock as its job is given up.
