@@ -1,5 +1,5 @@
 //! A long `dagtime run` on two cores: how many jobs exceed each bound and why, and whether memory
-//! stays flat. It takes about six minutes.
+//! stays flat. It takes about eight minutes.
 
 use std::path::Path;
 
@@ -21,7 +21,7 @@ struct Args {
     #[arg(long, default_value = "wide")]
     graph: Graph,
     /// The time between releases
-    #[arg(long, default_value = "3ms", value_parser = parse_duration)]
+    #[arg(long, default_value = "4ms", value_parser = parse_duration)]
     period: Nanos,
     /// Let the cores sleep between jobs, in place of passing --keep-awake
     #[arg(long)]
