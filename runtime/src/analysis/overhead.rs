@@ -8,6 +8,8 @@ use crate::model::{MAX_TIME, MICROSECOND, Nanos, NodeId};
 const MILLION: u128 = 1_000_000;
 /// In a larger graph, any node of a lower level is taken for a possible victim.
 const VICTIM_MAX_NODES: usize = 1_000;
+/// With work stealing, logging so many slices takes no longer than one hand-off.
+const LOGGED_A_HANDOFF: u128 = 8;
 /// The early wake for a period of 1.25 ms or more.
 pub(super) const MOST_EARLY_WAKE: Nanos = 250 * MICROSECOND;
 
@@ -21,7 +23,7 @@ pub fn platform_bound(
     timer_released: bool,
 ) -> Result<Nanos> {
     let lead = timer_released.then_some(MOST_EARLY_WAKE);
-    JobBound::new(schedule, cores, platform, lead, false).interrupted(0).ok_or_else(no_bound)
+    JobBound::new(schedule, cores, platform, lead, 1, false).interrupted(0).ok_or_else(no_bound)
 }
 
 pub(super) fn no_bound() -> Error {
@@ -41,12 +43,14 @@ pub(super) struct JobBound {
 }
 
 impl JobBound {
-    /// Workers wake `lead` before the release, if at all. `younger` jobs may hold cores.
+    /// Workers wake `lead` before the release, if at all. Up to `in_flight` jobs are under way, and
+    /// `younger` ones may hold cores.
     pub(super) fn new(
         schedule: &Schedule,
         cores: usize,
         platform: &Platform,
         lead: Option<Nanos>,
+        in_flight: usize,
         younger: bool,
     ) -> Self {
         let platform = platform.with_stand_ins();
@@ -54,6 +58,13 @@ impl JobBound {
         let preemptions = preempts.iter().filter(|&&preempts| preempts).count();
         let release = lead.map_or(platform.wake_ns, |lead| {
             platform.release_ns.max(platform.wake_ns.saturating_sub(lead))
+        });
+
+        // The last runner's return, and the logging of the job before.
+        let closing = schedule.is_work_stealing(in_flight).then(|| {
+            let nodes = schedule.graph.node_count() as u128;
+            (u128::from(platform.handoff_ns) * (LOGGED_A_HANDOFF + nodes))
+                .div_ceil(LOGGED_A_HANDOFF)
         });
 
         // The bound if each stretch on a core also loses `stall`, and `ppm` of its length.
@@ -68,7 +79,8 @@ impl JobBound {
             // Any subjob can be the one that was stopped, so each resumption delays the whole job.
             let resumptions =
                 preemptions as u128 * u128::from(stretch(platform.migration_ns.into())?);
-            Some(u128::from(stretch(release.into())?) + u128::from(nodes) + resumptions)
+            let ends = stretch(release.into())? + closing.map_or(Some(0), stretch)?;
+            Some(u128::from(ends) + u128::from(nodes) + resumptions)
         };
         let without_stalls = charged(0, 0);
         let stalled_per_node = charged(platform.stall_ns, platform.stall_ppm);

@@ -112,3 +112,11 @@ pub struct Plan {
     /// What the user must be told: a chosen period, a replaced policy, a bound past the period.
     pub notes: Vec<String>,
 }
+
+impl Plan {
+    /// Whether real threads run it by work stealing, and not node by node through the dispatcher.
+    pub fn is_work_stealing(&self) -> bool {
+        let steals = |task: &TaskPlan| task.schedule.is_work_stealing(task.in_flight);
+        self.reservation.is_none() && self.tasks.first().is_some_and(steals)
+    }
+}

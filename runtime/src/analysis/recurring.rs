@@ -59,8 +59,9 @@ impl<'a> Recurring<'a> {
 
     /// The platform bound, while the kernel does not throttle.
     pub fn charge(&self, platform: &Platform) -> Result<Charged> {
-        let job =
-            |younger| JobBound::new(self.schedule, self.cores, platform, self.lead(), younger);
+        let job = |younger| {
+            JobBound::new(self.schedule, self.cores, platform, self.lead(), self.in_flight, younger)
+        };
         let mut costs = job(false);
         let mut settled = self.settle(&costs);
         if self.in_flight > 1 && settled.is_none_or(|bound| bound > self.period) {

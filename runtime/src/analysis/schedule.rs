@@ -67,6 +67,11 @@ impl Schedule {
         Ok(Self { collection, ..schedule })
     }
 
+    /// Whether real threads run it by work stealing, on dedicated cores with so many jobs at once.
+    pub fn is_work_stealing(&self, in_flight: usize) -> bool {
+        self.policy == Policy::Stealing || self.policy == Policy::Shaped && in_flight == 1
+    }
+
     /// Two levels, with the nodes of `paths` low.
     pub fn with_paths(dag: &Dag, paths: Vec<Vec<NodeId>>, preemptive: bool) -> Self {
         let policy = if preemptive { Policy::Paths } else { Policy::PathsNp };

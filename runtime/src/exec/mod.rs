@@ -1,6 +1,7 @@
 //! Drives the dispatcher with real threads. `README.md` in this folder gives the protocols and
 //! why they hold.
 
+mod board;
 mod body;
 mod crew;
 mod engine;
@@ -26,7 +27,7 @@ pub use synthetic::Synthetic;
 
 pub use crate::analysis::early_wake;
 
-/// What `lock` and `signal` are built on. The loom models put their own in its place.
+/// What `board`, `lock` and `signal` are built on. The loom models put their own in its place.
 mod sys {
     pub use std::hint::spin_loop;
     pub use std::sync::atomic::AtomicU32;

@@ -87,7 +87,7 @@ pub fn start_with(
     let classes = classes(&options, reserved, &mut warnings)?;
     let clock = Clock::default();
     let stealing =
-        Stealing::serves(&plan).then(|| Stealing::new(&plan, clock.clone(), options.record));
+        plan.is_work_stealing().then(|| Stealing::new(&plan, clock.clone(), options.record));
     let (stealing, runners) =
         stealing.transpose()?.map(|(stealing, runners)| (Arc::new(stealing), runners)).unzip();
     let dispatched = runners.as_ref().unwrap_or(&plan);

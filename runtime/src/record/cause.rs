@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::spans::Spans;
 use super::{Cause, JobRecord, Parts, Trail};
-use crate::analysis::{Plan, Platform, Policy, TaskPlan};
+use crate::analysis::{Plan, Platform, TaskPlan};
 use crate::dispatch::{Ending, JobEnd, Reason, Slice, Stall};
 use crate::model::{MICROSECOND, Nanos, NodeId};
 
@@ -32,6 +32,7 @@ struct NodeTimes {
     held: Nanos,
     work: Nanos,
     slices: u64,
+    end: Nanos,
     returned: bool,
     /// How much of the slices under study is this node's.
     studied: Nanos,
@@ -81,7 +82,8 @@ impl History {
 #[derive(Debug)]
 pub(super) struct Judge {
     simulated: bool,
-    cores: usize,
+    /// How many cores take part in work stealing; 0 without that.
+    runners: usize,
     limit: Nanos,
     migration: Nanos,
     /// Of all cores: a stalled one may hold the dispatcher, and so delay the others.
@@ -104,9 +106,10 @@ struct Case<'a> {
 impl Judge {
     pub fn new(plan: &Plan, simulated: bool) -> Self {
         let measured = plan.platform.as_ref().map_or(0, |platform| platform.migration_ns);
+        let steals = plan.is_work_stealing() && !simulated;
         Self {
             simulated,
-            cores: plan.cores,
+            runners: if steals { plan.cores.min(plan.tasks[0].schedule.width) } else { 0 },
             limit: overhead_limit(plan.platform.as_ref()),
             migration: measured.max(10 * MICROSECOND),
             stalls: Spans::default(),
@@ -169,7 +172,7 @@ impl Judge {
         self.nodes.resize(task.task.dag().node_count(), NodeTimes::default());
         for slice in &self.sorted {
             let node = &mut self.nodes[slice.node];
-            node.work = node.work.max(slice.work);
+            (node.work, node.end) = (node.work.max(slice.work), slice.end);
             node.returned |= slice.ending != Ending::Stopped;
             if !slice.background {
                 node.held += slice.end.saturating_sub(slice.start);
@@ -187,26 +190,33 @@ impl Judge {
         }
         let mut whole = self.whole(case);
         whole.parts.backlog += case.crowded_until.saturating_sub(case.activated);
-        if matches!(case.task.schedule.policy, Policy::Stealing | Policy::Shaped) {
+        if self.runners > 0 {
             self.absent_cores(case, &mut whole.parts, excess);
         }
         whole.parts.unexplained += excess.saturating_sub(whole.parts.total());
         whole
     }
 
-    /// With work stealing the others take over from a core that is stalled or starts late, so no
-    /// slice need show that. It may have had nothing to do, and so only answers for what is left.
+    /// With work stealing the others take over from a core that is stalled or starts late, so that
+    /// shows only as waiting. Some of that can be the policy's, so it only answers for what is left.
     fn absent_cores(&self, case: &Case, parts: &mut Parts, excess: Nanos) {
-        parts.stall += self.other_stalls(case).min(excess.saturating_sub(parts.total()));
+        let graph = &case.task.schedule.graph;
+        let wait = |slice: &Slice| {
+            let ends = graph.predecessors(slice.node).iter().map(|&node| self.nodes[node].end);
+            (ends.fold(case.activated, Nanos::max), slice.decided)
+        };
+        let last = self.sorted.last().map(|slice| (slice.end, case.end.end));
+        let waits = Spans::of(self.sorted.iter().map(wait).chain(last));
+        let stalled: Nanos = waits.all().map(|(from, to)| self.stalls.overlap(from, to)).sum();
+        parts.stall += stalled.min(excess.saturating_sub(parts.total()));
+
         let mut started = BTreeSet::new();
-        let starts = self.sorted.iter().filter(|slice| started.insert(slice.core));
-        let last_start = starts.map(|slice| slice.start).max();
-        let all_came = started.len() >= self.cores.min(case.task.schedule.width);
-        if let Some(last_start) = last_start {
-            let late =
-                if all_came { last_start } else { case.end.end }.saturating_sub(case.activated);
-            parts.late_release += late.min(self.limit).min(excess.saturating_sub(parts.total()));
-        }
+        let firsts = self.sorted.iter().filter(|slice| started.insert(slice.core));
+        let last_start = firsts.map(|slice| slice.start).max();
+        let all_came = started.len() >= self.runners;
+        let until = last_start.filter(|_| all_came).unwrap_or(case.end.end);
+        let late = waits.overlap(case.activated, until).min(self.limit);
+        parts.late_release += late.min(excess.saturating_sub(parts.total()));
     }
 
     /// A budget covers any job that keeps its WCETs, so one that spent its budgets is explained by
@@ -216,17 +226,14 @@ impl Judge {
         if case.end.exhausted.is_some() && account.parts.total() > 0 {
             return account;
         }
-        account.parts.stall += self.other_stalls(case);
-        account.parts.unexplained += excess.saturating_sub(account.parts.total());
-        account
-    }
-
-    /// The stalls during the job, but for those in its own dispatches, which are counted already.
-    fn other_stalls(&self, case: &Case) -> Nanos {
+        // Stalls in its own dispatches are counted already.
         let own = self.sorted.iter().filter(|slice| !slice.background);
         let dispatches = Spans::of(own.map(|slice| (slice.decided, slice.start)));
         let others = dispatches.gaps(case.activated, case.end.end);
-        others.map(|(from, to)| self.stalls.overlap(from, to)).sum()
+        account.parts.stall +=
+            others.map(|(from, to)| self.stalls.overlap(from, to)).sum::<Nanos>();
+        account.parts.unexplained += excess.saturating_sub(account.parts.total());
+        account
     }
 
     /// The node that never returned answers for all that the others do not.

@@ -48,6 +48,15 @@ fn preemption_is_charged_only_where_it_can_happen() {
 }
 
 #[test]
+fn work_stealing_is_charged_for_closing_a_job() {
+    let chain = Dag::numbered(&[900; 16], &Vec::from_iter((1..16).map(|v| (v - 1, v)))).unwrap();
+    let platform = Platform { handoff_ns: 80, stall_ns: 10, ..Platform::default() };
+    let [plain, shaped, stealing] = [Policy::PathsNp, Policy::Shaped, Policy::Stealing]
+        .map(|policy| platform_bound(&scheduled(&chain, 64, policy), 64, &platform, true).unwrap());
+    assert_eq!([shaped, stealing], [plain + 80 + 16 * 80 / 8 + 10; 2]);
+}
+
+#[test]
 fn stalls_are_charged_to_the_cores_or_to_the_nodes() {
     let chain = Dag::numbered(&[900; 3], &[(0, 1), (1, 2)]).unwrap();
     let charged = |cores, stall_ns, stall_ppm| {

@@ -7,10 +7,10 @@ use dagtime::internals::analysis::Policy;
 use dagtime::internals::dispatch::{Ending, Reason, Releases, Rules};
 use dagtime::internals::exec;
 use dagtime::internals::model::MILLISECOND;
-use dagtime::internals::os::Thread;
+use dagtime::internals::os::{Class, Thread};
 
 use crate::common::realtime;
-use crate::stage::{Counter, Flag, Log, body, cpus, jobs, plan, run, shared, until};
+use crate::stage::{Counter, Flag, Log, body, cpus, jobs, plan, run, shared, start, until};
 
 const ENGINES: [Policy; 2] = [Policy::Paths, Policy::Stealing];
 
@@ -43,6 +43,37 @@ fn a_failed_node_fails_its_job_and_skips_only_its_descendants() {
             log.faults.iter().map(|f| format!("{} {} {}", f.job, f.node, f.error)).collect();
         assert_eq!(faults, ["0 1 no signal", "2 1 panicked: index 1 is bad"]);
         assert_eq!(log.jobs[0].node, Some(1));
+    }
+}
+
+#[test]
+fn the_first_fault_names_the_job_even_if_a_stop_cuts_it_short() {
+    let Some(_turn) = realtime() else { return };
+    for policy in ENGINES {
+        let last_started: &Flag = shared();
+        let nodes = body(|node, context| {
+            if node == 0 {
+                last_started.raise();
+                until("it was cancelled", || context.cancelled())?;
+            }
+            Err(format!("fault {node}").into())
+        });
+        // Edges that only set an order, as those of `shaped` do.
+        let mut plan = plan(3, &[], policy, MILLISECOND);
+        let schedule = &mut plan.tasks[0].schedule;
+        schedule.graph = schedule.graph.with_edges(&[(2, 1), (1, 0)]).unwrap();
+        let (handle, events) = start(plan, vec![nodes], jobs(1));
+        let stopper = std::thread::spawn(move || {
+            Thread::current().set_class(Class::Fifo(90)).unwrap();
+            while !last_started.is_up() {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+            handle.stop(Duration::ZERO);
+        });
+        let log = Log::collect(events);
+        stopper.join().unwrap();
+        assert_eq!((log.reasons(), log.jobs[0].node), (vec![Some(Reason::Fault)], Some(2)));
+        assert!(log.faults.len() == 2 && log.faults.iter().all(|fault| fault.node > 0));
     }
 }
 

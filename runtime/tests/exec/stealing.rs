@@ -12,11 +12,14 @@ use crate::stage::{Counter, Flag, Log, body, cpu, cpus, jobs, plan, run, shared,
 fn idle_cores_take_what_one_node_releases() {
     let Some(_turn) = realtime() else { return };
     let cores = cpus().len();
-    let edges: Vec<_> = (1..=cores).map(|node| (0, node)).collect();
-    let met: &Counter = shared();
-    let nodes = body(move |node, _| if node == 0 { Ok(()) } else { met.meet(cores) });
-    run(plan(1 + cores, &edges, Policy::Stealing, MILLISECOND), vec![nodes], jobs(1))
-        .assert_completed(1);
+    // The wider graph needs deques.
+    for width in [cores, cores + 1] {
+        let edges: Vec<_> = (1..=width).map(|node| (0, node)).collect();
+        let met: &Counter = shared();
+        let nodes = body(move |node, _| if node == 0 { Ok(()) } else { met.meet(cores) });
+        run(plan(1 + width, &edges, Policy::Stealing, MILLISECOND), vec![nodes], jobs(1))
+            .assert_completed(1);
+    }
 }
 
 #[test]

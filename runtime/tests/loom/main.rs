@@ -3,6 +3,8 @@
 //! loom tries every interleaving and every weak-memory outcome, and reports a thread that sleeps for
 //! ever. It knows no priorities: `tests/exec` and the stress run cover those.
 
+#[path = "../../src/exec/board.rs"]
+mod board;
 #[expect(dead_code, reason = "the models use only the protocol")]
 #[path = "../../src/exec/lock.rs"]
 mod lock;
@@ -17,6 +19,7 @@ use loom::sync::Arc;
 use loom::sync::atomic::AtomicU32;
 use loom::thread;
 
+use board::Board;
 use lock::{Lock, Locker};
 use signal::Signal;
 
@@ -87,6 +90,24 @@ fn an_offer_is_accepted_or_withdrawn_and_never_both() {
             offer(2);
         }
         assert_eq!(worker.join().unwrap(), if withdrawn { 2 } else { 1 });
+    });
+}
+
+#[test]
+fn each_node_on_the_board_is_taken_once_and_with_its_inputs() {
+    loom::model(|| {
+        let shared = Arc::new((Board::new(2), [AtomicU32::new(0), AtomicU32::new(0)]));
+        let run = |(board, inputs): &(Board, [AtomicU32; 2]), node: u32| {
+            inputs[node as usize].store(7, Relaxed);
+            board.put(node);
+            board.take().inspect(|&taken| assert_eq!(inputs[taken as usize].load(Relaxed), 7))
+        };
+        let theirs = shared.clone();
+        let other = thread::spawn(move || run(&theirs, 0));
+        let taken = [run(&shared, 1), other.join().unwrap(), shared.0.take(), shared.0.take()];
+        let mut taken: Vec<_> = taken.into_iter().flatten().collect();
+        taken.sort_unstable();
+        assert_eq!(taken, [0, 1]);
     });
 }
 

@@ -104,6 +104,16 @@ fn with_work_stealing_a_core_that_ran_nothing_answers_for_what_it_can_have_cost(
 }
 
 #[test]
+fn a_core_that_had_nothing_to_do_yet_did_not_start_late() {
+    let task = task("t", dag(&[1, 1, 1], &[(0, 1), (0, 2)]), 100, 100);
+    let task = task.with_deadline(1900 * MICROSECOND).unwrap();
+    let options = PlanOptions { policy: Policy::Shaped, ..PlanOptions::new(2) };
+    let plan = analysis::plan(&[task], &options).unwrap();
+    let (records, _) = record(&plan, RunInfo::default(), None, simulate(&plan, &jobs(1)));
+    assert_eq!(records[0].cause, Some(Cause::Unexplained));
+}
+
+#[test]
 fn a_job_without_slices_is_explained_only_by_its_release() {
     let plan = dedicated(task("t", dag(&[10], &[]), 100, 100), 1);
     let job = |job, noticed, end| {

@@ -73,7 +73,7 @@ fn stages(rig: &Rig, time: Nanos) -> Result<Platform> {
     Ok(Platform {
         release_ns: high(&relay.releases, ONCE_A_JOB),
         wake_ns: high(&called, ONCE_A_JOB).max(high(&timed, ONCE_A_JOB)),
-        handoff_ns: high(&relay.handoffs, EACH_NODE),
+        handoff_ns: relay.handoffs.iter().map(|way| high(way, EACH_NODE)).max().unwrap_or(0),
         preemption_ns: high(&swaps.preemptions, EACH_NODE),
         migration_ns: high(&swaps.migrations, EACH_NODE),
         stall_ns,

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use super::rig::{Rig, spin_until};
-use crate::analysis::Schedule;
+use crate::analysis::{Policy, Schedule};
 use crate::dispatch::{Ending, NodeError};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::{Body, Context};
@@ -89,7 +89,7 @@ pub fn run(rig: &Rig, time: Nanos) -> Result<Samples> {
     let dag = Dag::numbered(&wcets, &[(TRIGGER, LEAVER), (TRIGGER, INTRUDER)])?;
     let paths = (FIRST_LOW..dag.node_count()).map(|low| vec![low]).collect();
     let schedule = Schedule::with_paths(&dag, paths, true);
-    let mut plan = rig.plan(dag, PAUSE)?;
+    let mut plan = rig.plan(dag, PAUSE, Policy::PathsNp)?;
     plan.tasks[0].schedule = schedule;
 
     let scenes = (0..time / PAUSE + 64).map(|_| Scene::default()).collect();

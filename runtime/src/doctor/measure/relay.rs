@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::rig::{Job, Rig};
 use super::statistics::Stretch;
+use crate::analysis::Policy;
 use crate::error::Result;
 use crate::exec::Synthetic;
 use crate::model::{Dag, MICROSECOND, Nanos, Workload};
@@ -11,11 +12,14 @@ use crate::model::{Dag, MICROSECOND, Nanos, Workload};
 /// Each has a node for every core, and a short one joins it to the next.
 const LAYERS: usize = 4;
 const NODE: Nanos = 400 * MICROSECOND;
+/// Through the dispatcher, and by work stealing.
+const WAYS: [Policy; 2] = [Policy::PathsNp, Policy::Stealing];
 
 #[derive(Default)]
 pub struct Samples {
     pub releases: Vec<Nanos>,
-    pub handoffs: Vec<Nanos>,
+    /// For each way to run a job.
+    pub handoffs: [Vec<Nanos>; WAYS.len()],
     /// For each core, in the order of time.
     pub stretches: Vec<Vec<Stretch>>,
 }
@@ -24,13 +28,15 @@ pub struct Samples {
 pub fn run(rig: &Rig, pace: Nanos, time: Nanos) -> Result<Samples> {
     let (cores, node) = (rig.cores(), NODE.max(2 * pace));
     let dag = graph(cores, node)?;
-    // The cores sleep between jobs, which also keeps them clear of the kernel's throttle.
-    let plan = rig.plan(dag.clone(), node * (LAYERS as u64 + 2))?;
-    let body = Arc::new(Synthetic::new(&plan.tasks[0].task, 0, Workload::default()));
     let mut samples = Samples { stretches: vec![Vec::new(); cores], ..Samples::default() };
-    for mut job in rig.periodic(plan, body, time)? {
-        job.slices.sort_by_key(|slice| slice.node);
-        samples.add(&dag, &job);
+    for (way, policy) in WAYS.into_iter().enumerate() {
+        // The cores sleep between jobs, which also keeps them clear of the kernel's throttle.
+        let plan = rig.plan(dag.clone(), node * (LAYERS as u64 + 2), policy)?;
+        let body = Arc::new(Synthetic::new(&plan.tasks[0].task, 0, Workload::default()));
+        for mut job in rig.periodic(plan, body, time / WAYS.len() as Nanos)? {
+            job.slices.sort_by_key(|slice| slice.node);
+            samples.add(&dag, &job, way);
+        }
     }
     Ok(samples)
 }
@@ -48,11 +54,11 @@ fn graph(cores: usize, node: Nanos) -> Result<Dag> {
 
 impl Samples {
     /// `job` has one slice for each node, in their order.
-    fn add(&mut self, dag: &Dag, job: &Job) {
+    fn add(&mut self, dag: &Dag, job: &Job, way: usize) {
         self.releases.push(job.start_delay(self.stretches.len()));
         for slice in &job.slices {
             let ready = dag.predecessors(slice.node).iter().map(|&before| job.slices[before].end);
-            self.handoffs.extend(ready.max().map(|ready| slice.start.saturating_sub(ready)));
+            self.handoffs[way].extend(ready.max().map(|ready| slice.start.saturating_sub(ready)));
             let held = slice.end - slice.start;
             self.stretches[slice.core]
                 .push(Stretch { held, lost: held.saturating_sub(slice.work) });

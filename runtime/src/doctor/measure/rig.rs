@@ -40,9 +40,9 @@ impl Rig<'_> {
         self.cpus.len()
     }
 
-    /// `dag` alone on the cores, without preemption.
-    pub fn plan(&self, dag: Dag, period: Nanos) -> Result<Plan> {
-        let options = PlanOptions { policy: Policy::PathsNp, ..PlanOptions::new(self.cores()) };
+    /// `dag` alone on the cores.
+    pub fn plan(&self, dag: Dag, period: Nanos, policy: Policy) -> Result<Plan> {
+        let options = PlanOptions { policy, ..PlanOptions::new(self.cores()) };
         analysis::plan(&[Task::new("probe", dag).with_period(period)?], &options)
     }
 

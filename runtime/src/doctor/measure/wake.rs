@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::rig::{Job, Rig, spin_until};
-use crate::analysis::{Plan, Reservation, ReservationKind};
+use crate::analysis::{Plan, Policy, Reservation, ReservationKind};
 use crate::dispatch::NodeError;
 use crate::error::Result;
 use crate::exec::{Body, Context};
@@ -30,7 +30,7 @@ impl Body for Meeting {
 
 fn stage(rig: &Rig, period: Nanos) -> Result<(Plan, Arc<Meeting>)> {
     let cores = rig.cores();
-    let plan = rig.plan(Dag::numbered(&vec![1; cores], &[])?, period)?;
+    let plan = rig.plan(Dag::numbered(&vec![1; cores], &[])?, period, Policy::PathsNp)?;
     Ok((plan, Arc::new(Meeting { cores, arrivals: AtomicUsize::new(0) })))
 }
 

@@ -187,6 +187,10 @@ impl Engine {
             return Finished { was_stopped, is_all: self.dispatcher.is_settled() };
         }
         self.dispatcher.finish(duty.subjob, succeeded, self.now, &mut self.log);
+        if self.log.stealing.is_some() && self.log.record && !self.dispatcher.is_busy() {
+            // That logged all the job's slices, and the next job has waited for it.
+            self.now = self.now.max(self.clock.now());
+        }
         if !seated {
             self.stopped.retain(|&other| other != worker);
             self.crew.retire(worker);

@@ -28,7 +28,7 @@ impl Engine {
         if stealing.open(errand.job, self.now) {
             let (start, end) = (self.now, if self.log.record { self.clock.now() } else { 0 });
             (self.runners.offered, self.runners.open) = (end.max(start), true);
-            if end > start + KERNEL_GAP + stealing.report_time() {
+            if end > start + KERNEL_GAP {
                 self.log.emit(Event::Stall(Stall { core: returned_on.unwrap_or(0), start, end }));
             }
         }

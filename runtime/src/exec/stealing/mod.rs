@@ -1,13 +1,14 @@
-//! Work stealing: a deque for each core, and no lock between a job's start and its end.
+//! Work stealing: no lock between a job's start and its end.
 //!
 //! It serves the policy `stealing`, and also `shaped` while a job has the cores to itself. That
 //! graph is no wider than they are, so every ready node starts at once and nothing is to decide.
 //!
 //! The dispatcher sees such a job as one independent node for each core, a *runner*. So releases,
-//! overload, hung nodes and shutdown work as for any other policy. Each runner takes the job's real
-//! nodes from the sources, then from its own deque, then from the others, until all have run. No
+//! overload, hung nodes and shutdown work as for any other policy. A runner goes on with a successor
+//! of its last node, or else takes a source or a node that was left ready, until all have run. No
 //! node is any runner's own, so a job can complete without one that comes late.
 
+mod ready;
 mod records;
 mod watch;
 
@@ -15,7 +16,6 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 
 use crossbeam::utils::CachePadded;
-use crossbeam_deque::{Stealer, Worker};
 use parking_lot::Mutex;
 
 use super::body::discard;
@@ -27,30 +27,23 @@ use crate::analysis::{Plan, Policy, Schedule};
 use crate::dispatch::NodeError;
 use crate::error::Result;
 use crate::model::{Dag, MICROSECOND, Nanos, NodeId};
+use ready::{Access, Ready};
 use records::Record;
 pub(super) use watch::Watch;
 
-/// A deque allocates to grow past this. Further nodes are chained to its top entry.
-const DEQUE: usize = 64;
-/// Marks an entry whose node's `link` holds another entry.
-const CHAINED: u32 = 1 << 31;
 const NO_NODE: usize = usize::MAX;
-/// An idle runner looks for work again after at most this many pauses, about a microsecond. Each
-/// look takes cache lines from the busy runners.
-const LONGEST_PAUSE: u32 = 32;
 /// A node shorter than this can cost more to move to another core than to run.
 const FINE: Nanos = MICROSECOND;
 /// Several times what it costs a second core to join a job and to leave it.
 const HEAD_START: Nanos = 5 * MICROSECOND;
 
 /// A node's state in the present job. What is accessed relaxed is ordered by `waiting` and the
-/// deques, or by the engine's lock.
+/// ready nodes, or by the engine's lock.
 #[derive(Debug, Default)]
 struct Node {
     /// Its predecessors that have not finished. It is set anew as it reaches 0, and is not used
     /// by a node with one predecessor.
     waiting: AtomicU32,
-    link: AtomicU32,
     /// It failed, or comes after a node that did.
     spoilt: AtomicBool,
     /// With its job's number. No two threads ask for it at once, but for the report on a job that was given up.
@@ -65,11 +58,10 @@ struct Successor {
 
 #[derive(Debug)]
 struct Runner {
-    /// Only the runner itself asks for it.
-    deque: Mutex<Worker<u32>>,
     /// The node that it is in, or `NO_NODE`.
     node: AtomicUsize,
-    /// Its CPU clock when its job was given up. Accessed under the engine's lock.
+    /// That, and its CPU clock, when its job was given up. Accessed under the engine's lock.
+    last_node: AtomicUsize,
     last_cpu: AtomicU64,
 }
 
@@ -102,28 +94,18 @@ pub(super) struct Stealing {
     /// Empty if recording is off.
     records: Box<[Record]>,
     runners: Box<[CachePadded<Runner>]>,
-    stealers: Box<[Stealer<u32>]>,
+    ready: Ready,
     clock: Clock,
     next_source: CachePadded<AtomicUsize>,
     sinks_left: CachePadded<AtomicUsize>,
     /// The present job's number plus one, and when it began.
     job: AtomicU64,
     opened: AtomicU64,
-    /// Some node of the present job failed.
-    failed: AtomicBool,
+    /// The first node of the present job that failed, or `NO_NODE`.
+    first_failure: AtomicUsize,
 }
 
 impl Stealing {
-    /// Whether `plan` is run this way.
-    pub fn serves(plan: &Plan) -> bool {
-        let task = &plan.tasks[0];
-        match task.schedule.policy {
-            Policy::Stealing => true,
-            Policy::Shaped => plan.reservation.is_none() && task.in_flight == 1,
-            _ => false,
-        }
-    }
-
     /// Returns it, and the plan for the dispatcher, in which the nodes are runners.
     pub fn new(plan: &Plan, clock: Clock, record: bool) -> Result<(Self, Plan)> {
         let schedule = &plan.tasks[0].schedule;
@@ -137,10 +119,9 @@ impl Stealing {
             }
         }
         let sources = schedule.order.iter().filter(|&&node| graph.predecessors(node).is_empty());
-        let deques: Vec<_> = (0..count).map(|_| Worker::new_lifo()).collect();
-        let runner = |deque| {
-            let (node, last_cpu) = (AtomicUsize::new(NO_NODE), AtomicU64::new(0));
-            CachePadded::new(Runner { deque: Mutex::new(deque), node, last_cpu })
+        let runner = |_| {
+            let [node, last_node] = [NO_NODE; 2].map(AtomicUsize::new);
+            CachePadded::new(Runner { node, last_node, last_cpu: AtomicU64::new(0) })
         };
         let is_fine = graph.volume() < FINE * graph.node_count() as Nanos;
         let stealing = Self {
@@ -151,13 +132,13 @@ impl Stealing {
             successors: successors.into_iter().map(Vec::into_boxed_slice).collect(),
             nodes: graph.nodes().map(|_| Node::default()).collect(),
             records: graph.nodes().filter(|_| record).map(|_| Record::default()).collect(),
-            stealers: deques.iter().map(Worker::stealer).collect(),
-            runners: deques.into_iter().map(runner).collect(),
+            ready: Ready::new(graph.node_count(), schedule.width, count),
+            runners: (0..count).map(runner).collect(),
             next_source: CachePadded::default(),
             sinks_left: CachePadded::default(),
             job: AtomicU64::new(0),
             opened: AtomicU64::new(0),
-            failed: AtomicBool::new(false),
+            first_failure: AtomicUsize::new(NO_NODE),
             graph,
             clock,
         };
@@ -175,9 +156,9 @@ impl Stealing {
         Ok((stealing, runners))
     }
 
-    /// A thread's first steal allocates, so each makes one at its start, while there is no work.
+    /// Each worker calls this at its start.
     pub fn warm_up(&self) {
-        let _ = self.stealers[0].steal();
+        self.ready.warm_up();
     }
 
     /// The node that a core's runner is in.
@@ -190,7 +171,7 @@ impl Stealing {
     pub fn open(&self, job: u64, now: Nanos) -> bool {
         let is_new = self.job.load(Relaxed) != job + 1;
         if is_new {
-            if self.sinks_left.load(Relaxed) != 0 || self.failed.load(Relaxed) {
+            if self.sinks_left.load(Relaxed) != 0 || self.has_failed() {
                 self.clear();
             }
             self.job.store(job + 1, Relaxed);
@@ -206,11 +187,13 @@ impl Stealing {
             state.waiting.store(self.graph.predecessors(node).len() as u32, Relaxed);
             state.spoilt.store(false, Relaxed);
         }
-        for runner in &self.runners {
-            let deque = runner.deque.lock();
-            while deque.pop().is_some() {}
-        }
-        self.failed.store(false, Relaxed);
+        self.ready.clear();
+        self.first_failure.store(NO_NODE, Relaxed);
+    }
+
+    #[inline]
+    fn has_failed(&self) -> bool {
+        self.first_failure.load(Relaxed) != NO_NODE
     }
 
     /// One runner's part of a job, which began at `start`. Returns its absences, if recording is on.
@@ -225,14 +208,14 @@ impl Stealing {
     ) -> Watch {
         let (runner, watch) = (&self.runners[core], Watch::since(start));
         let mut turn = Turn { core, body, context, meter, watch, last_end: None, released: 0 };
-        let deque = runner.deque.lock();
+        let ready = self.ready.access(core);
         let mut next = None;
         // Counted off only when there is nothing to do, to leave the counter's cache line alone.
         let mut sinks = 0;
         let mut pause = 1;
         let mut spinner = Spinner::default();
         while !context.cancelled() {
-            let Some(node) = next.or_else(|| self.find_work(core, &deque)) else {
+            let Some(node) = next.or_else(|| self.take_source()).or_else(|| ready.take()) else {
                 // The engine's lock orders the job's effects, so this needs to carry none.
                 if sinks > 0 {
                     self.sinks_left.fetch_sub(std::mem::take(&mut sinks), Relaxed);
@@ -245,14 +228,14 @@ impl Stealing {
                     break;
                 }
                 (0..pause).for_each(|_| spinner.pause());
-                (pause, turn.last_end) = (LONGEST_PAUSE.min(2 * pause), None);
+                (pause, turn.last_end) = (ready.longest_pause().min(2 * pause), None);
                 continue;
             };
             let node = node as NodeId;
             (pause, spinner) = (1, Spinner::default());
             runner.node.store(node, Relaxed);
             if self.is_spoilt(node) {
-                self.nodes[node].spoilt.store(true, Relaxed);
+                self.skip(node, &mut turn);
             } else if self.records.is_empty() {
                 self.run_node(node, body, context);
             } else {
@@ -265,14 +248,14 @@ impl Stealing {
             }
             let successors = &self.successors[node];
             sinks += usize::from(successors.is_empty());
-            next = self.release(successors, &deque);
+            next = self.release(successors, &ready, turn.last_end);
         }
         turn.watch
     }
 
     #[inline]
     fn is_spoilt(&self, node: NodeId) -> bool {
-        self.failed.load(Relaxed)
+        self.has_failed()
             && self
                 .own_graph
                 .predecessors(node)
@@ -283,21 +266,31 @@ impl Stealing {
     #[inline]
     fn run_node(&self, node: NodeId, body: &dyn Body, context: &Context) {
         if let Err(error) = context.run(body, node) {
-            self.fail(node, context.job(), error);
+            self.fail(node, context, error);
         }
     }
 
     #[cold]
-    fn fail(&self, node: NodeId, job: u64, error: NodeError) {
-        let unreported = self.nodes[node].error.lock().replace((job, error));
+    fn fail(&self, node: NodeId, context: &Context, error: NodeError) {
+        // Its job's end has been reported, and may be the very cause.
+        if context.cancelled() {
+            return discard(error);
+        }
+        let unreported = self.nodes[node].error.lock().replace((context.job(), error));
         discard(unreported);
         self.nodes[node].spoilt.store(true, Relaxed);
-        self.failed.store(true, Relaxed);
+        let _ = self.first_failure.compare_exchange(NO_NODE, node, Relaxed, Relaxed);
     }
 
-    /// Returns the best successor that became ready, and leaves the others in the deque.
+    /// Returns the best successor that became ready, and leaves the others to any runner. `time` is
+    /// known if recording is on.
     #[inline]
-    fn release(&self, successors: &[Successor], deque: &Worker<u32>) -> Option<u32> {
+    fn release(
+        &self,
+        successors: &[Successor],
+        ready: &Access,
+        time: Option<Nanos>,
+    ) -> Option<u32> {
         let mut best = None;
         for &Successor { node: successor, predecessors } in successors {
             if predecessors > 1 {
@@ -310,35 +303,13 @@ impl Stealing {
             }
             match best {
                 None => best = Some(successor),
-                Some(_) => self.push(successor, deque),
+                Some(_) => {
+                    time.inspect(|&time| self.note_ready(successor as NodeId, time));
+                    ready.put(successor);
+                }
             }
         }
         best
-    }
-
-    #[inline]
-    fn push(&self, node: u32, deque: &Worker<u32>) {
-        if deque.len() >= DEQUE
-            && let Some(top) = deque.pop()
-        {
-            self.nodes[node as NodeId].link.store(top, Relaxed);
-            return deque.push(node | CHAINED);
-        }
-        deque.push(node);
-    }
-
-    #[inline]
-    fn find_work(&self, core: usize, deque: &Worker<u32>) -> Option<u32> {
-        let others = || self.stealers[core + 1..].iter().chain(&self.stealers[..core]);
-        let entry = (self.take_source()).or_else(|| deque.pop()).or_else(|| {
-            others().filter(|other| !other.is_empty()).find_map(|other| other.steal().success())
-        })?;
-        let node = entry & !CHAINED;
-        if entry != node {
-            // There is room: an entry was just taken out, or the deque was empty.
-            deque.push(self.nodes[node as NodeId].link.load(Relaxed));
-        }
-        Some(node)
     }
 
     #[inline]

@@ -3,13 +3,13 @@
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
-use super::{FINE, Stealing, Turn};
+use super::{FINE, NO_NODE, Stealing, Turn};
 use crate::dispatch::{Ending, Event, Fault, JobEnd, Reason, Sink, Slice};
 use crate::exec::log::Log;
 use crate::model::{Nanos, NodeId};
 
-/// Releasing a node or reporting it can take this long, which is no absence.
-const EACH_NODE: Nanos = 250;
+/// Releasing a successor can take a runner this long, which is no absence.
+const EACH_RELEASE: Nanos = 250;
 /// Releasing so many is within the grain of a node's timing.
 const FEW: usize = 8;
 
@@ -17,10 +17,12 @@ const FEW: usize = 8;
 #[derive(Debug, Default)]
 #[repr(align(64))]
 pub(super) struct Record {
-    /// [`started`] or [`returned`], of the latest job that ran the node.
+    /// Twice the number of the latest job that ran the node, plus `STARTED` or `RETURNED`.
     stage: AtomicU64,
-    /// What the report on a job that was given up takes for `stage`.
-    last_stage: AtomicU64,
+    /// What the report on a job that was given up takes for its stage.
+    last_stage: AtomicU32,
+    /// When it was last left to other runners; published with the node itself.
+    ready: AtomicU64,
     core: AtomicU32,
     decided: AtomicU64,
     start: AtomicU64,
@@ -30,12 +32,19 @@ pub(super) struct Record {
     work: AtomicU64,
 }
 
-fn started(job: u64) -> u64 {
-    2 * job + 1
-}
+const STARTED: u32 = 1;
+const RETURNED: u32 = 2;
 
-fn returned(job: u64) -> u64 {
-    2 * job + 2
+impl Record {
+    #[inline]
+    fn publish(&self, job: u64, stage: u32) {
+        self.stage.store(2 * job + u64::from(stage), Release);
+    }
+
+    /// How far the node has come in `job`, the latest; 0 if it has not started.
+    fn stage(&self, job: u64) -> u32 {
+        self.stage.load(Acquire).saturating_sub(2 * job) as u32
+    }
 }
 
 impl Stealing {
@@ -43,20 +52,27 @@ impl Stealing {
     #[inline]
     pub(super) fn run_recorded(&self, node: NodeId, turn: &mut Turn) {
         let Turn { context, meter, watch, last_end, released, .. } = turn;
-        let before = self.graph.predecessors(node).iter();
-        let ends = before.map(|&before| self.records[before].end.load(Relaxed));
-        let decided = ends.chain(*last_end).fold(self.opened.load(Relaxed), Nanos::max);
-        // A fine node saves reading the clock, and a short release before it counts as its time.
-        let wcet = self.graph.wcet(node);
-        let is_direct = wcet < FINE && last_end.is_some() && *released <= FEW;
-        let start = meter.prepare(if is_direct { decided } else { self.clock.now() }, &self.clock);
-        watch.look(start);
         let record = &self.records[node];
+        // An earlier job's `ready` is before `opened`.
+        let free = self.opened.load(Relaxed).max(last_end.unwrap_or(0));
+        let decided = free.max(record.ready.load(Relaxed));
+        // A fine node saves reading the clock, and a short release before it counts as its time.
+        let (wcet, before) = (self.graph.wcet(node), self.graph.predecessors(node));
+        let start = if wcet < FINE && last_end.is_some() && before.len().max(*released) <= FEW {
+            before
+                .iter()
+                .map(|&node| self.records[node].end.load(Relaxed))
+                .fold(decided, Nanos::max)
+        } else {
+            self.clock.now()
+        };
+        let start = meter.prepare(start, &self.clock);
+        watch.look(start);
         record.core.store(turn.core as u32, Relaxed);
         record.decided.store(decided.min(start), Relaxed);
         record.start.store(start, Relaxed);
         record.cpu.store(meter.cpu_at(start), Relaxed);
-        record.stage.store(started(context.job()), Release);
+        record.publish(context.job(), STARTED);
 
         self.run_node(node, turn.body, context);
         let end = self.clock.now().max(start);
@@ -65,20 +81,37 @@ impl Stealing {
         record.work.store(work.min(end - start), Relaxed);
         // A node that returns early because its job was given up has not finished.
         if !context.cancelled() {
-            record.stage.store(returned(context.job()), Release);
+            record.publish(context.job(), RETURNED);
         }
-        (*last_end, *released) = (Some(end), self.successors[node].len());
-        watch.skip_to(end + EACH_NODE * *released as Nanos);
+        self.leave(node, end, turn);
     }
 
-    /// How long [`report`](Self::report) can take.
-    pub fn report_time(&self) -> Nanos {
-        EACH_NODE * self.records.len() as Nanos
+    /// Notes when a node that is left to other runners became ready.
+    #[inline]
+    pub(super) fn note_ready(&self, node: NodeId, time: Nanos) {
+        self.records[node].ready.store(time, Relaxed);
     }
 
-    /// Notes a runner's CPU clock as its job is given up.
+    /// Passes over a node that comes after a failed one.
+    #[cold]
+    pub(super) fn skip(&self, node: NodeId, turn: &mut Turn) {
+        self.nodes[node].spoilt.store(true, Relaxed);
+        if !self.records.is_empty() {
+            self.leave(node, self.clock.now(), turn);
+        }
+    }
+
+    #[inline]
+    fn leave(&self, node: NodeId, end: Nanos, turn: &mut Turn) {
+        (turn.last_end, turn.released) = (Some(end), self.successors[node].len());
+        turn.watch.skip_to(end + EACH_RELEASE * turn.released as Nanos);
+    }
+
+    /// Notes a runner's node and CPU clock as its job is given up, before it can hear of that.
     pub fn cut_off(&self, core: usize, cpu: Nanos) {
-        self.runners[core].last_cpu.store(cpu, Relaxed);
+        let runner = &self.runners[core];
+        runner.last_node.store(runner.node.load(Relaxed), Relaxed);
+        runner.last_cpu.store(cpu, Relaxed);
     }
 
     /// Reports a job's slices and faults, and names real nodes in its record.
@@ -86,12 +119,14 @@ impl Stealing {
         if self.job.load(Relaxed) != end.job + 1 {
             return;
         }
-        end.node =
-            end.node.and_then(|_| (0..self.runners.len()).find_map(|core| self.node_of(core)));
         if !self.records.is_empty() {
             self.report_slices(end, log);
         }
-        if self.failed.load(Relaxed) {
+        if end.reason.is_some() {
+            let nodes = self.runners.iter().map(|runner| runner.last_node.swap(NO_NODE, Relaxed));
+            end.node = end.node.and(nodes.min().filter(|&node| node != NO_NODE));
+        }
+        if self.has_failed() {
             self.report_faults(end, log);
         }
     }
@@ -101,16 +136,17 @@ impl Stealing {
         // Its runners may still move on. Read backwards, no node is seen without its predecessors.
         for &node in self.graph.topological_order().iter().rev().take_while(|_| given_up) {
             let record = &self.records[node];
-            record.last_stage.store(record.stage.load(Acquire), Relaxed);
+            record.last_stage.store(record.stage(end.job), Relaxed);
         }
         for (node, record) in self.records.iter().enumerate() {
-            let stage = if given_up { &record.last_stage } else { &record.stage }.load(Acquire);
+            let stage =
+                if given_up { record.last_stage.load(Relaxed) } else { record.stage(end.job) };
             let (core, start) = (record.core.load(Relaxed) as usize, record.start.load(Relaxed));
-            let (ending, until, work) = if stage == returned(end.job) {
-                let failed = self.failed.load(Relaxed) && self.nodes[node].spoilt.load(Relaxed);
+            let (ending, until, work) = if stage == RETURNED {
+                let failed = self.has_failed() && self.nodes[node].spoilt.load(Relaxed);
                 let ending = if failed { Ending::Failed } else { Ending::Finished };
                 (ending, record.end.load(Relaxed), record.work.load(Relaxed))
-            } else if stage == started(end.job) {
+            } else if stage == STARTED {
                 let (until, cpu) = (end.end.max(start), self.runners[core].last_cpu.load(Relaxed));
                 let used = cpu.saturating_sub(record.cpu.load(Relaxed));
                 (Ending::Stopped, until, used.min(until - start))
@@ -134,14 +170,14 @@ impl Stealing {
 
     fn report_faults(&self, end: &mut JobEnd, log: &mut Log) {
         let (task, job) = (end.task, end.job);
+        if end.reason != Some(Reason::Hung) {
+            (end.reason, end.node) = (Some(Reason::Fault), Some(self.first_failure.load(Relaxed)));
+        }
         for (node, state) in self.nodes.iter().enumerate() {
             let Some(mut slot) = state.error.try_lock() else { continue };
-            if slot.as_ref().is_some_and(|&(of, _)| of == job) {
-                end.reason.get_or_insert(Reason::Fault);
-                end.node.get_or_insert(node);
-                if let Some((_, error)) = slot.take_if(|_| log.has_room_for_fault()) {
-                    log.emit(Event::Fault(Fault { task, job, node, error }));
-                }
+            if let Some((_, error)) = slot.take_if(|(of, _)| *of == job && log.has_room_for_fault())
+            {
+                log.emit(Event::Fault(Fault { task, job, node, error }));
             }
         }
     }

@@ -79,7 +79,7 @@ impl<'a> Audit<'a> {
         }
     }
 
-    /// Takes a stall. It excuses every core: the stalled one may have held the dispatcher.
+    /// Takes a stall. It excuses every core: the stalled one may have held up their nodes.
     pub fn stall(&mut self, stall: &Stall) {
         self.allowance.stalls.insert(stall.start, stall.end);
     }
