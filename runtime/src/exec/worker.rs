@@ -92,12 +92,13 @@ impl Worker<'_> {
     fn doze(&mut self, seen: Seen) {
         let Shared { clock, timer, first_cpu, record, .. } = self.shared;
         let release = self.mailbox.alarm();
-        let wake = clock.monotonic(release.saturating_sub(timer.lead()));
+        let wake = clock.monotonic(release).map(|time| time.saturating_sub(timer.lead()));
         if wake.is_none_or(|wake| os::now() < wake) {
             return self.sleep(seen, wake);
         }
-        if *record {
-            self.meter.slept();
+        self.meter.slept();
+        // Before the first release the run's clock stands still, and cannot date a reading.
+        if *record && release > 0 {
             self.meter.prepare(clock.now(), clock);
         }
         let ahead = if os::current_cpu() == Some(*first_cpu) { AHEAD } else { AHEAD / 2 };
