@@ -130,11 +130,10 @@ fn ranked_preempts_one_node_after_another() {
 fn a_preempted_node_that_ends_while_its_preemptor_blocks_is_counted_once() {
     let Some(_turn) = realtime() else { return };
     let cores = cpus().len();
-    let [home, met]: &[Counter; 2] = shared();
+    let met: &Counter = shared();
     let [started, finished]: &[Flag; 2] = shared();
     let nodes = body(move |node, _| match node {
         LOW => {
-            home.set(cpu());
             started.raise();
             until("the high nodes had met", || met.get() == cores).map(|()| finished.raise())
         }
