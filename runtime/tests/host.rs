@@ -43,6 +43,8 @@ fn task(name: &str, synthetic: bool) -> Task {
 }
 
 fn the_host_stays_as_it_was() {
+    // The harness blocks all signals while it starts this thread, and then waits for it.
+    wait_until(|| fs::read_to_string("/proc/self/stat").is_ok_and(|stat| stat.contains(") S ")));
     // New threads inherit this, unless the runtime sees to it.
     let priority = libc::sched_param { sched_priority: 1 };
     // SAFETY: `priority` outlives the call.

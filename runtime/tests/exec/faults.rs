@@ -65,13 +65,15 @@ fn the_first_fault_names_the_job_even_if_a_stop_cuts_it_short() {
         let (handle, events) = start(plan, vec![nodes], jobs(1));
         let stopper = std::thread::spawn(move || {
             Thread::current().set_class(Class::Fifo(90)).unwrap();
-            while !last_started.is_up() {
+            let started = until("the last node ran", || {
                 std::thread::sleep(Duration::from_millis(1));
-            }
+                last_started.is_up()
+            });
             handle.stop(Duration::ZERO);
+            started
         });
         let log = Log::collect(events);
-        stopper.join().unwrap();
+        stopper.join().unwrap().unwrap();
         assert_eq!((log.reasons(), log.jobs[0].node), (vec![Some(Reason::Fault)], Some(2)));
         assert!(log.faults.len() == 2 && log.faults.iter().all(|fault| fault.node > 0));
     }
