@@ -123,11 +123,12 @@ impl Builder {
         if os::probe_realtime().is_ok() {
             return Ok(true);
         }
+        if self.require_realtime {
+            return Err(exec::denied());
+        }
         let reserved = !self.profiling && (self.reservation.is_some() || self.tasks.len() > 1);
         let denied = os::explain_denied();
-        if self.require_realtime {
-            Err(Error::new(ErrorKind::Permission, format!("SCHED_FIFO is denied: {denied}")))
-        } else if reserved && self.tasks.iter().any(Task::has_closures) {
+        if reserved && self.tasks.iter().any(Task::has_closures) {
             let message = format!(
                 "reservations cannot hold code to its budget, since SCHED_FIFO is denied: {denied}"
             );

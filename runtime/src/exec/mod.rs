@@ -22,7 +22,7 @@ mod worker;
 pub use body::{Body, Context};
 pub use handle::{Events, Finish, Handle};
 pub use signal::Signal;
-pub use start::{Options, check_priority, start, start_with};
+pub use start::{Options, check_priority, denied, start, start_with};
 pub use synthetic::Synthetic;
 
 pub use crate::analysis::early_wake;

@@ -180,7 +180,8 @@ pub fn check_priority(priority: u8) -> Result<()> {
     }
 }
 
-fn denied() -> Error {
+/// The error for a run that needs `SCHED_FIFO` and may not use it.
+pub fn denied() -> Error {
     Error::new(ErrorKind::Permission, format!("SCHED_FIFO is denied: {}", os::explain_denied()))
 }
 
