@@ -86,11 +86,15 @@ impl Cores {
         self.stale.insert(self.group(None));
     }
 
-    /// The same, but ahead of them. A job that has just run out of budget may be all but done, and
-    /// should not wait for one that has overrun for long.
-    pub fn lead_pool(&mut self, slot: usize) {
-        self.join_pool(slot);
-        self.pooled.rotate_right(1);
+    /// Puts the pool's jobs in line by `key` of their slots, the least first.
+    pub fn order_pool<K: Ord>(&mut self, key: impl Fn(usize) -> K) {
+        self.pooled.sort_unstable_by_key(|&slot| key(slot));
+        self.stale.insert(self.group(None));
+    }
+
+    /// The slot of each job in the pool, with how many cores it runs on.
+    pub fn pool_users(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.pooled.iter().map(|&slot| (slot, self.jobs[slot].running()))
     }
 
     /// Takes a job that holds no core out of the pool, and stops its subjobs.

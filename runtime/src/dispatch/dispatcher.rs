@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::arrivals::{Arrival, Arrivals};
 use super::cores::Cores;
+use super::idle_time::IdleTime;
 use super::job::{Job, Layout};
 use super::supply::Supply;
 use super::{Assignment, Event, JobEnd, Overload, Overrun, Reason, Rules, Subjob};
@@ -83,6 +84,8 @@ pub struct Dispatcher {
     disturbed: bool,
     /// A slot has become free since the last `tick`.
     freed: bool,
+    /// `None` on dedicated cores, where the pool keeps the order of release.
+    idle_time: Option<IdleTime>,
 }
 
 impl Dispatcher {
@@ -116,6 +119,7 @@ impl Dispatcher {
         Ok(Self {
             cores: Cores::new(cores, jobs.into()),
             supply: Supply::new(plan, slots.len()),
+            idle_time: plan.reservation.map(|_| IdleTime::new(tasks.len(), slots.len())),
             abandoned: Vec::with_capacity(slots.len()),
             timer: tasks.iter().filter_map(|task| task.arrivals.next_due()).min(),
             tasks: tasks.into(),
@@ -292,7 +296,18 @@ impl Dispatcher {
             let others = [self.next_release(), self.supply.next_expiry(), self.last_call];
             self.timer = alarms.chain(others.into_iter().flatten()).min();
         }
+        let Some(idle_time) = &mut self.idle_time else { return self.cores.settle() };
+        let job = |slot: usize| &self.slots[slot].job;
+        if let Some(standings) = idle_time.update(now) {
+            self.cores
+                .order_pool(|slot| (standings[job(slot).task], job(slot).task, job(slot).job));
+        }
         self.cores.settle();
+        idle_time.set_users(self.cores.pool_users().map(|(slot, cores)| (job(slot).task, cores)));
+    }
+
+    fn ask_for_idle_time(&mut self, task: usize, now: Nanos) {
+        self.idle_time.iter_mut().for_each(|idle_time| idle_time.ask(task, now));
     }
 
     fn handle_timers(&mut self, now: Nanos, sink: &mut impl Sink) {
@@ -300,7 +315,10 @@ impl Dispatcher {
         while let Some(slot) = self.supply.expire(now, &mut self.cores, sink) {
             self.slots[slot].job.exhausted = Some(now);
             match self.overrun {
-                Overrun::Continue => self.cores.lead_pool(slot),
+                Overrun::Continue => {
+                    self.cores.join_pool(slot);
+                    self.ask_for_idle_time(self.slots[slot].job.task, now);
+                }
                 Overrun::Cancel => self.abandon(slot, Reason::Budget, now, sink),
             }
         }
@@ -339,17 +357,18 @@ impl Dispatcher {
             let waited =
                 if free.is_some() || blocked { arrivals.waiting.pop_front() } else { None };
             let Some(arrival) = waited.or_else(|| arrivals.pop_due(now)) else { return skipped };
-            match free {
-                Some(slot) => self.activate(slot, arrival, now, sink),
-                None if !blocked && arrivals.waiting.len() < arrivals.most_waiting => {
-                    arrivals.waiting.push_back(arrival);
-                }
-                None => {
-                    let reason = if blocked { Reason::Blocked } else { Reason::Overload };
-                    skipped = Some((arrival.job.job, reason));
-                    self.skip(arrival.job, reason, now, sink);
-                }
+            if let Some(slot) = free {
+                self.activate(slot, arrival, now, sink);
+                continue;
             }
+            if !blocked && arrivals.waiting.len() < arrivals.most_waiting {
+                arrivals.waiting.push_back(arrival);
+            } else {
+                let reason = if blocked { Reason::Blocked } else { Reason::Overload };
+                skipped = Some((arrival.job.job, reason));
+                self.skip(arrival.job, reason, now, sink);
+            }
+            self.ask_for_idle_time(task, now);
         }
     }
 
@@ -380,11 +399,12 @@ impl Dispatcher {
                 }));
             }
         }
+        let alarm = task.hang_limit.map(|limit| now.saturating_add(limit));
         if !served {
             self.cores.join_pool(slot);
+            self.ask_for_idle_time(job.task, now);
         }
         job.activated = Some(now);
-        let alarm = task.hang_limit.map(|limit| now.saturating_add(limit));
         self.slots[slot] = Slot { state: State::Active, job, alarm };
         self.active += 1;
     }
@@ -395,6 +415,9 @@ impl Dispatcher {
         self.supply.revoke(slot, self.tasks[job.task].lane(&job), now, &mut self.cores, sink);
         self.cores.dismiss(slot);
         self.active -= 1;
+        if let (Some(idle_time), None) = (&mut self.idle_time, job.exhausted) {
+            idle_time.forgive(job.task);
+        }
         JobEnd { end: now, recorded: true, ..job }
     }
 

@@ -145,6 +145,11 @@ impl Job {
         self.running.len() + self.stopped.len()
     }
 
+    /// How many subjobs hold a core.
+    pub fn running(&self) -> usize {
+        self.running.len()
+    }
+
     /// Nothing is pending, so every node has run or been skipped.
     #[inline]
     pub fn is_done(&self) -> bool {

@@ -2,8 +2,8 @@
 //!
 //! Three layers, from the top: `arrivals` turns releases into jobs, `supply` says which job's
 //! reservation holds each core, and `cores` runs List-FP on the cores that a job may use. Cores
-//! that no reservation holds form the pool, which the jobs without a budget share in a fixed order.
-//! A task on dedicated cores is the case with no reservations at all.
+//! that no reservation holds form the pool, which the jobs without a budget share in the order that
+//! `idle_time` gives. A task on dedicated cores is the case with no reservations at all.
 //!
 //! Nothing here allocates after [`Dispatcher::new`].
 
@@ -11,6 +11,7 @@ mod arrivals;
 mod cores;
 mod dispatcher;
 mod event;
+mod idle_time;
 mod job;
 mod rank_set;
 mod rules;

@@ -3,8 +3,10 @@
 use dagtime::internals::analysis::{
     self, Plan, PlanOptions, Policy, Reservation, ReservationKind, Schedule,
 };
-use dagtime::internals::dispatch::{Dispatcher, Overload, Overrun, Reason, Releases, Rules};
-use dagtime::internals::model::{Actual, Dag, MAX_TIME, Nanos, Task};
+use dagtime::internals::dispatch::{
+    Dispatcher, JobEnd, Overload, Overrun, Reason, Releases, Rules,
+};
+use dagtime::internals::model::{Actual, Dag, MAX_TIME, Nanos, Task, Workload};
 use dagtime::internals::sim::simulate;
 
 use crate::simulated;
@@ -96,6 +98,57 @@ fn a_spent_job_goes_on_in_idle_time_or_is_cancelled() {
 fn a_slight_overrun_does_not_wait_for_a_gross_one() {
     let plan = sharing(&[(single(50, 100, 10, 1), 4), (single(6, 100, 20, 1), 5)]);
     assert_eq!(ends(&plan, &jobs(1)), [Ok(56), Ok(10)]);
+}
+
+/// `plan` with a first task whose jobs take `times`, and after those the last of them.
+fn replaying(mut plan: Plan, times: &[Nanos], overload: Overload) -> (Plan, Rules) {
+    let times = times.iter().chain([times.last().unwrap(); 40]).copied();
+    plan.tasks[0].task.set_actual(0, Actual::Samples(times.collect()));
+    let workload = Workload { replay: true, ..Workload::default() };
+    (plan, Rules { overload, workload, ..jobs(40) })
+}
+
+/// The first task's jobs that were skipped or late.
+fn missed((plan, rules): (Plan, Rules)) -> Vec<u64> {
+    let jobs = simulated(&plan, &rules).0.into_iter().filter(|job| job.task == 0);
+    let late = |job: &JobEnd| job.end - job.release > plan.tasks[0].deadline;
+    jobs.filter(|job| job.reason.is_some() || late(job)).map(|job| job.job).collect()
+}
+
+/// A small task, and one that holds the core for 30 of every 100 and then wants far more.
+fn beside_a_hog(hog: Nanos) -> Plan {
+    sharing(&[(single(3, 20, 20, 1), 3), (single(hog, 100, 45, 1), 30)])
+}
+
+#[test]
+fn a_slight_overrun_is_not_overtaken_by_a_gross_one_that_runs_out_later() {
+    // Job 10 runs out at 203 and the hog at 233. Job 11 finds it unfinished, and job 12 does not.
+    let times = [[3; 10].as_slice(), &[4, 3]].concat();
+    assert_eq!(missed(replaying(beside_a_hog(150), &times, Overload::Skip)), [10, 11]);
+}
+
+#[test]
+fn a_task_works_off_its_backlog_beside_one_that_always_overruns() {
+    // Job 0 ends at 34, so jobs 1 and 2 wait their budgets away. They get idle time from 40 on.
+    assert_eq!(missed(replaying(beside_a_hog(150), &[4, 3], Overload::Queue(40))), [0, 1]);
+}
+
+#[test]
+fn a_new_hog_loses_its_place_at_the_next_release_that_it_holds_up() {
+    // The small task has had some idle time when the hog's first job, which outlasts it, has none.
+    let mut plan = sharing(&[(single(3, 20, 20, 1), 3), (single(30, 100, 45, 1), 30)]);
+    let hog = [30, 5000].into_iter().chain([30; 38]).collect();
+    plan.tasks[1].task.set_actual(0, Actual::Samples(hog));
+    let times = [3, 3, 3, 3, 9, 4, 3];
+    assert_eq!(missed(replaying(plan, &times, Overload::Skip)), [5, 6, 7]);
+}
+
+#[test]
+fn an_overrun_long_ago_is_forgiven() {
+    // It takes 597 of idle time at first, and the other task 7 in each period.
+    let plan = sharing(&[(single(3, 1000, 10, 1), 3), (single(10, 1000, 20, 1), 3)]);
+    let times = [[600].as_slice(), &[3; 8], &[4, 3]].concat();
+    assert_eq!(missed(replaying(plan, &times, Overload::Skip)), [0]);
 }
 
 #[test]
