@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Parser;
 use dagtime::internals::analysis::{self, Plan, PlanOptions, ReservationKind};
 use dagtime::internals::dispatch::{Event, JobEnd, Overload, Rules, Service, Slice};
@@ -26,7 +26,13 @@ struct Args {
     /// Let the cores sleep while they are idle, in place of keeping them awake
     #[arg(long)]
     let_sleep: bool,
+    /// Queue a release that finds its task busy, in place of skipping it
+    #[arg(long)]
+    queue: bool,
 }
+
+const KINDS: [ReservationKind; 2] = [ReservationKind::Gang, ReservationKind::Ordinary];
+const MOST_PROFILES: usize = 5;
 
 /// Name, period and deadline in ms, and each node's WCET in µs.
 const TASKS: [(&str, u64, u64, u64); 3] =
@@ -55,9 +61,31 @@ struct Record {
     services: Vec<Service>,
 }
 
-fn run(plan: &Arc<Plan>, options: &exec::Options, length: Nanos) -> Result<Record> {
-    let rules =
-        Rules { overload: Overload::Skip, hang_limit: Some(60 * SECOND), ..Rules::default() };
+/// For each kind, a plan with each task as the one that overruns. The set leaves a few percent
+/// spare, so a profile from a noisy moment refuses it.
+fn plans(cpus: &[usize], conditions: Conditions) -> Result<Vec<Arc<Plan>>> {
+    for _ in 0..MOST_PROFILES {
+        let platform = Some(doctor::measure(cpus, conditions, Effort::Full)?);
+        let plan = |kind, hog| {
+            let options = PlanOptions {
+                reservation: Some(kind),
+                platform: platform.clone(),
+                ..PlanOptions::new(2)
+            };
+            Ok(Arc::new(analysis::plan(&tasks(hog)?, &options)?))
+        };
+        let cases = KINDS.into_iter().flat_map(|kind| (0..TASKS.len()).map(move |hog| (kind, hog)));
+        match cases.map(|(kind, hog)| plan(kind, hog)).collect::<Result<_>>() {
+            Ok(plans) => return Ok(plans),
+            Err(refusal) => println!("A profile was set aside: {refusal}\n"),
+        }
+    }
+    bail!("none of {MOST_PROFILES} profiles admits the tasks")
+}
+
+fn run(plan: &Arc<Plan>, options: &exec::Options, args: &Args) -> Result<Record> {
+    let overload = if args.queue { Rules::default().overload } else { Overload::Skip };
+    let rules = Rules { overload, hang_limit: Some(60 * SECOND), ..Rules::default() };
     let body = |(index, task): (usize, &analysis::TaskPlan)| {
         Arc::new(Synthetic::new(&task.task, index, rules.workload)) as Arc<dyn Body>
     };
@@ -70,7 +98,7 @@ fn run(plan: &Arc<Plan>, options: &exec::Options, length: Nanos) -> Result<Recor
         Event::Service(service) => record.services.push(service),
         _ => {}
     }) {
-        if handle.now() > length {
+        if handle.now() > args.seconds * SECOND {
             handle.stop(Duration::from_secs(5));
         }
     }
@@ -126,20 +154,13 @@ fn main() -> Result<()> {
     let conditions = Conditions { realtime: true, keep_awake: !args.let_sleep };
     let running =
         exec::Options { keep_awake: conditions.keep_awake, ..exec::Options::new(cpus.clone()) };
-    let platform = Some(doctor::measure(&cpus, conditions, Effort::Full)?);
-    for kind in [ReservationKind::Gang, ReservationKind::Ordinary] {
+    for (kind, plans) in KINDS.into_iter().zip(plans(&cpus, conditions)?.chunks(TASKS.len())) {
         println!("## {kind}\n\n| overrunning | {} | steal |", TASKS.map(|task| task.0).join(" | "));
         println!("|{}", " --- |".repeat(2 + TASKS.len()));
         let (mut skew, mut overshoot) = (Vec::new(), Vec::new());
-        for (hog, (name, ..)) in TASKS.into_iter().enumerate() {
-            let options = PlanOptions {
-                reservation: Some(kind),
-                platform: platform.clone(),
-                ..PlanOptions::new(2)
-            };
-            let plan = Arc::new(analysis::plan(&tasks(hog)?, &options)?);
+        for (plan, (name, ..)) in plans.iter().zip(TASKS) {
             let steal = Steal::start()?;
-            let record = run(&plan, &running, args.seconds * SECOND)?;
+            let record = run(plan, &running, &args)?;
             print!("| {name} |");
             for (index, task) in plan.tasks.iter().enumerate() {
                 let jobs = || record.jobs.iter().filter(|job| job.task == index);
@@ -149,7 +170,7 @@ fn main() -> Result<()> {
             }
             println!(" {:.1}% |", steal.percent()?);
             skew.extend(skews(&record));
-            overshoot.extend(overshoots(&plan, &record));
+            overshoot.extend(overshoots(plan, &record));
         }
         if kind == ReservationKind::Gang {
             print!("\nStart skew: {}", spread(skew));

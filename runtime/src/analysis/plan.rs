@@ -119,4 +119,9 @@ impl Plan {
         let steals = |task: &TaskPlan| task.schedule.is_work_stealing(task.in_flight);
         self.reservation.is_none() && self.tasks.first().is_some_and(steals)
     }
+
+    /// How many cores take part in a job that runs by work stealing; 0 if none does.
+    pub fn runners(&self) -> usize {
+        if self.is_work_stealing() { self.cores.min(self.tasks[0].schedule.width) } else { 0 }
+    }
 }

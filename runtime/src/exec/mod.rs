@@ -27,6 +27,12 @@ pub use synthetic::Synthetic;
 
 pub use crate::analysis::early_wake;
 
+use crate::model::{MICROSECOND, Nanos};
+
+/// A node shorter than this can cost more to move to another core than to run. To save reading the
+/// clock, it counts from the end of the one before.
+const FINE: Nanos = MICROSECOND;
+
 /// What `board`, `lock` and `signal` are built on. The loom models put their own in its place.
 mod sys {
     pub use std::hint::spin_loop;

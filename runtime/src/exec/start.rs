@@ -262,25 +262,18 @@ fn spawn(
     life: impl FnOnce(&Shared, Thread) + Send + 'static,
 ) -> Result<Thread> {
     let stack_size = stack_size.max(128 << 10);
+    let builder = std::thread::Builder::new().name(name).stack_size(stack_size);
     let shared = events.handle.shared.clone();
-    let (ready, is_ready) = crossbeam::channel::bounded(1);
-    let thread = std::thread::Builder::new().name(name).stack_size(stack_size).spawn(move || {
-        // It stays an ordinary thread while it allocates and uses the channel.
-        let prepared = os::prepare_worker(cpu);
+    let stealing = shared.stealing.clone();
+    // It is still an ordinary thread while it allocates.
+    let warm_up = move || {
         os::touch_stack((stack_size / 2).min(256 << 10));
-        shared.stealing.iter().for_each(|stealing| stealing.warm_up());
-        let _ = ready.send(prepared);
-        drop(ready);
-        if let Ok(thread) = prepared {
-            life(&shared, thread);
-        }
-    });
-    events
-        .threads
-        .push(thread.map_err(|cause| Error::system("cannot start a worker thread", cause))?);
-    // The second `recv` returns once the thread has let go of the channel.
-    let prepared = is_ready.recv().unwrap_or(Err(nix::errno::Errno::ESRCH));
-    let _ = is_ready.recv();
+        stealing.iter().for_each(|stealing| stealing.warm_up());
+    };
+    let (handle, prepared) =
+        os::spawn_worker(builder, cpu, warm_up, move |thread| life(&shared, thread))
+            .map_err(|cause| Error::system("cannot start a worker thread", cause))?;
+    events.threads.push(handle);
     let thread = prepared
         .map_err(|cause| Error::system(format_args!("cannot pin a thread to CPU {cpu}"), cause))?;
     if class != Class::Ordinary {

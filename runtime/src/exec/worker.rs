@@ -1,6 +1,5 @@
 //! A worker thread: it obeys its mailbox, and dispatches whenever its node returns.
 
-use super::Context;
 use super::body::discard;
 use super::engine::{Engine, KERNEL_GAP, Pickup, Return};
 use super::mailbox::{Mailbox, Order};
@@ -8,14 +7,13 @@ use super::meter::Meter;
 use super::shared::{Caller, Report, Shared, place};
 use super::signal::Seen;
 use super::spinner::Spinner;
+use super::{Context, FINE};
 use crate::model::{MICROSECOND, Nanos};
 use crate::os::{self, Class, Thread};
 
 /// The first core dispatches a release this far ahead, which takes the cost of cold caches out of
 /// the job. The others do if it has not by half of this.
 const AHEAD: Nanos = 60 * MICROSECOND;
-/// A node with a WCET below this counts from the end of the one before, to save reading the clock.
-const TINY: Nanos = MICROSECOND;
 
 struct Worker<'a> {
     shared: &'a Shared,
@@ -154,7 +152,7 @@ impl Worker<'_> {
         let wanted = context.wait_for_core();
         let mut start = 0;
         if measured {
-            start = self.now.filter(|_| wcet < TINY).unwrap_or_else(|| clock.now());
+            start = self.now.filter(|_| wcet < FINE).unwrap_or_else(|| clock.now());
             start = self.meter.prepare(start, clock);
             if matches!(self.pickup, Pickup::Direct) && start > self.last_end + KERNEL_GAP {
                 let absence = self.meter.absence(self.last_end, clock);

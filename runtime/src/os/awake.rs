@@ -8,9 +8,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
-use nix::errno::Errno;
-
-use super::{Class, Thread, prepare_worker};
+use super::{Class, Thread, spawn_worker};
 use crate::error::{Error, Result};
 
 const STACK: usize = 128 << 10;
@@ -36,19 +34,14 @@ impl KeepAwake {
 
     fn add(&mut self, cpu: usize) -> std::io::Result<()> {
         let done = self.done.clone();
-        let (ready, is_ready) = crossbeam::channel::bounded(1);
         let builder = std::thread::Builder::new().name("dagtime-awake".into()).stack_size(STACK);
-        let handle = builder.spawn(move || {
-            let prepared = prepare_worker(cpu);
-            let _ = ready.send(prepared);
-            drop(ready);
-            while prepared.is_ok() && !done.load(Relaxed) {
+        let spin = move |_| {
+            while !done.load(Relaxed) {
                 std::hint::spin_loop();
             }
-        })?;
-        let thread = is_ready.recv().unwrap_or(Err(Errno::ESRCH))?;
-        // This returns once it has let go of the channel, whose lock we would otherwise wait for.
-        let _ = is_ready.recv();
+        };
+        let (handle, prepared) = spawn_worker(builder, cpu, || {}, spin)?;
+        let thread = prepared?;
         self.spinners.push((thread, handle));
         Ok(thread.set_class(Class::Idle)?)
     }

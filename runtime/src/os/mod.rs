@@ -19,4 +19,4 @@ pub use machine::{
 pub use memory::{lock_memory, touch_stack};
 #[cfg(feature = "cli")]
 pub use signal::is_ignored;
-pub use thread::{Class, Thread, highest_priority, prepare_worker, probe_realtime};
+pub use thread::{Class, Thread, highest_priority, prepare_worker, probe_realtime, spawn_worker};

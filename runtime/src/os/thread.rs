@@ -1,5 +1,6 @@
 //! A thread's scheduling class and core.
 
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use nix::errno::Errno;
@@ -117,4 +118,29 @@ pub fn prepare_worker(cpu: usize) -> nix::Result<Thread> {
     // A sandbox that forbids the call cannot have made this thread a real-time one either.
     let _ = thread.set_class(Class::Ordinary);
     Ok(thread)
+}
+
+/// Starts a thread that runs [`prepare_worker`], `warm_up` and, if it got onto `cpu`, `life`.
+///
+/// When this returns the thread holds no lock of the start-up, so its class can be changed.
+pub fn spawn_worker(
+    builder: std::thread::Builder,
+    cpu: usize,
+    warm_up: impl FnOnce() + Send + 'static,
+    life: impl FnOnce(Thread) + Send + 'static,
+) -> std::io::Result<(JoinHandle<()>, nix::Result<Thread>)> {
+    let (ready, is_ready) = crossbeam::channel::bounded(1);
+    let handle = builder.spawn(move || {
+        let prepared = prepare_worker(cpu);
+        warm_up();
+        let _ = ready.send(prepared);
+        drop(ready);
+        if let Ok(thread) = prepared {
+            life(thread);
+        }
+    })?;
+    let prepared = is_ready.recv().unwrap_or(Err(Errno::ESRCH));
+    // This returns once the thread has let go of the channel.
+    let _ = is_ready.recv();
+    Ok((handle, prepared))
 }

@@ -106,10 +106,9 @@ struct Case<'a> {
 impl Judge {
     pub fn new(plan: &Plan, simulated: bool) -> Self {
         let measured = plan.platform.as_ref().map_or(0, |platform| platform.migration_ns);
-        let steals = plan.is_work_stealing() && !simulated;
         Self {
             simulated,
-            runners: if steals { plan.cores.min(plan.tasks[0].schedule.width) } else { 0 },
+            runners: if simulated { 0 } else { plan.runners() },
             limit: overhead_limit(plan.platform.as_ref()),
             migration: measured.max(10 * MICROSECOND),
             stalls: Spans::default(),

@@ -18,6 +18,7 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, AtomicUsize};
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
+use super::FINE;
 use super::body::discard;
 use super::meter::Meter;
 use super::shared::Clock;
@@ -32,8 +33,6 @@ use records::Record;
 pub(super) use watch::Watch;
 
 const NO_NODE: usize = usize::MAX;
-/// A node shorter than this can cost more to move to another core than to run.
-const FINE: Nanos = MICROSECOND;
 /// Several times what it costs a second core to join a job and to leave it.
 const HEAD_START: Nanos = 5 * MICROSECOND;
 
@@ -110,7 +109,7 @@ impl Stealing {
     pub fn new(plan: &Plan, clock: Clock, record: bool) -> Result<(Self, Plan)> {
         let schedule = &plan.tasks[0].schedule;
         let graph = schedule.graph.clone();
-        let count = plan.cores.min(schedule.width);
+        let count = plan.runners();
         let mut successors = vec![Vec::new(); graph.node_count()];
         for &node in &schedule.order {
             let predecessors = graph.predecessors(node).len() as u32;
