@@ -298,12 +298,13 @@ impl Dispatcher {
         }
         let Some(idle_time) = &mut self.idle_time else { return self.cores.settle() };
         let job = |slot: usize| &self.slots[slot].job;
-        if let Some(standings) = idle_time.update(now) {
+        idle_time.advance(now);
+        if let Some(standings) = idle_time.next_order() {
             self.cores
                 .order_pool(|slot| (standings[job(slot).task], job(slot).task, job(slot).job));
         }
         self.cores.settle();
-        idle_time.set_users(self.cores.pool_users().map(|(slot, cores)| (job(slot).task, cores)));
+        idle_time.set_users(self.cores.pool_users());
     }
 
     fn ask_for_idle_time(&mut self, task: usize, now: Nanos) {
@@ -388,7 +389,13 @@ impl Dispatcher {
     ) {
         let task = &self.tasks[job.task];
         let (lane, deadline) = (task.lane(&job), job.release.saturating_add(task.deadline));
-        let served = self.supply.grant(slot, &job, lane, deadline, late + now - job.noticed);
+        let waited = late + now - job.noticed;
+        let served = self.supply.grant(slot, &job, lane, deadline, waited);
+        if let Some(idle_time) = &mut self.idle_time {
+            // The slot's last job may have used the pool until now.
+            idle_time.advance(now);
+            idle_time.open(slot, job.task, lane, waited);
+        }
         if !served && !lane.is_empty() {
             job.exhausted = Some(now);
             if self.overrun == Overrun::Cancel {
@@ -415,9 +422,6 @@ impl Dispatcher {
         self.supply.revoke(slot, self.tasks[job.task].lane(&job), now, &mut self.cores, sink);
         self.cores.dismiss(slot);
         self.active -= 1;
-        if let (Some(idle_time), None) = (&mut self.idle_time, job.exhausted) {
-            idle_time.forgive(job.task);
-        }
         JobEnd { end: now, recorded: true, ..job }
     }
 

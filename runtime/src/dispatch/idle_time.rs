@@ -1,9 +1,14 @@
 //! Which task gets idle time first: the one that has had the least of it lately. So a task that
-//! overran once catches up beside one that always does.
+//! always overruns cannot keep it from one that did so once.
 
 use std::cmp::Reverse;
 
-use crate::model::Nanos;
+use crate::analysis::Reservation;
+use crate::model::{MILLISECOND, Nanos};
+
+/// What a task has had counts half after this. So it waits about this long at most for another to
+/// draw level, which is far from the least default hang limit of 2 s.
+const HALF_LIFE: Nanos = 250 * MILLISECOND;
 
 /// A task's place in line, the least first.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -14,11 +19,20 @@ pub(super) struct Standing {
     asked: Reverse<Nanos>,
 }
 
+#[derive(Debug, Clone, Copy, Default)]
+struct Account {
+    task: usize,
+    /// The idle time that the job may still have without its counting.
+    credit: Nanos,
+}
+
 #[derive(Debug)]
 pub(super) struct IdleTime {
     /// By task, as of `since`.
     standings: Box<[Standing]>,
-    /// For each job in the pool: its task, and the cores that it has run on from `since`.
+    /// By slot.
+    accounts: Box<[Account]>,
+    /// The slot of each job in the pool, with the cores that it has run on from `since`.
     users: Vec<(usize, usize)>,
     since: Nanos,
     /// A task has asked since the line was last put in order.
@@ -29,10 +43,19 @@ impl IdleTime {
     pub fn new(tasks: usize, slots: usize) -> Self {
         Self {
             standings: vec![Standing::default(); tasks].into(),
+            accounts: vec![Account::default(); slots].into(),
             users: Vec::with_capacity(slots),
             since: 0,
             asked: false,
         }
+    }
+
+    /// A job of `task` takes `slot`. Idle time does not count as far as it makes up for the budgets
+    /// of `lane` that the job has lost, having `waited`.
+    pub fn open(&mut self, slot: usize, task: usize, lane: &[Reservation], waited: Nanos) {
+        let lost = |held: &Reservation| held.budget.min(waited).saturating_mul(held.width as Nanos);
+        let credit = lane.iter().map(lost).fold(0, Nanos::saturating_add);
+        self.accounts[slot] = Account { task, credit };
     }
 
     /// `task` has a job without a budget, or a release that finds no slot.
@@ -41,23 +64,30 @@ impl IdleTime {
         self.asked = true;
     }
 
-    /// A job of `task` ended within its budgets, so its past counts for less.
-    pub fn forgive(&mut self, task: usize) {
-        self.standings[task].taken /= 2;
+    /// Counts the time up to `now`.
+    pub fn advance(&mut self, now: Nanos) {
+        let since = std::mem::replace(&mut self.since, now);
+        let halvings = (now / HALF_LIFE).saturating_sub(since / HALF_LIFE).min(63);
+        if halvings > 0 {
+            self.standings.iter_mut().for_each(|standing| standing.taken >>= halvings);
+        }
+        for &(slot, cores) in &self.users {
+            let Account { task, credit } = &mut self.accounts[slot];
+            let used = now.saturating_sub(since).saturating_mul(cores as Nanos);
+            // Halved as it went by, a longer time would add up to no more.
+            let most = 2 * HALF_LIFE * cores as Nanos;
+            self.standings[*task].taken += used.saturating_sub(*credit).min(most);
+            *credit = credit.saturating_sub(used);
+        }
     }
 
-    /// Counts the time up to `now`, and returns the standings if the line is to be put in order.
-    /// That happens only when a task asks, since switching cores costs the reservations time.
-    pub fn update(&mut self, now: Nanos) -> Option<&[Standing]> {
-        let time = now.saturating_sub(std::mem::replace(&mut self.since, now));
-        for &(task, cores) in &self.users {
-            let taken = &mut self.standings[task].taken;
-            *taken = taken.saturating_add(time.saturating_mul(cores as u64));
-        }
+    /// The standings by task, if the line is to be put in order. That happens only when a task has
+    /// asked, since switching cores costs the reservations time.
+    pub fn next_order(&mut self) -> Option<&[Standing]> {
         std::mem::take(&mut self.asked).then_some(&self.standings)
     }
 
-    /// Who uses the pool from the last [`update`](Self::update) on.
+    /// Who uses the pool from the last [`advance`](Self::advance) on.
     pub fn set_users(&mut self, users: impl Iterator<Item = (usize, usize)>) {
         self.users.clear();
         self.users.extend(users);

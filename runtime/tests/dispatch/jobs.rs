@@ -6,7 +6,7 @@ use dagtime::internals::analysis::{
 use dagtime::internals::dispatch::{
     Dispatcher, JobEnd, Overload, Overrun, Reason, Releases, Rules,
 };
-use dagtime::internals::model::{Actual, Dag, MAX_TIME, Nanos, Task, Workload};
+use dagtime::internals::model::{Actual, Dag, MAX_TIME, MILLISECOND, Nanos, Task, Workload};
 use dagtime::internals::sim::simulate;
 
 use crate::simulated;
@@ -134,6 +134,14 @@ fn a_task_works_off_its_backlog_beside_one_that_always_overruns() {
 }
 
 #[test]
+fn a_task_that_reserved_more_than_half_catches_up_too() {
+    // Job 0 is 8 over its budget. An equal share of the core would be too little for the rest.
+    let plan = sharing(&[(single(6, 10, 10, 1), 6), (single(150, 100, 100, 1), 10)]);
+    let missed = missed(replaying(plan, &[14, 6], Overload::Queue(40)));
+    assert!(missed.len() > 2 && missed.iter().all(|&job| job < 15), "{missed:?}");
+}
+
+#[test]
 fn a_new_hog_loses_its_place_at_the_next_release_that_it_holds_up() {
     // The small task has had some idle time when the hog's first job, which outlasts it, has none.
     let mut plan = sharing(&[(single(3, 20, 20, 1), 3), (single(30, 100, 45, 1), 30)]);
@@ -144,11 +152,18 @@ fn a_new_hog_loses_its_place_at_the_next_release_that_it_holds_up() {
 }
 
 #[test]
-fn an_overrun_long_ago_is_forgiven() {
-    // It takes 597 of idle time at first, and the other task 7 in each period.
-    let plan = sharing(&[(single(3, 1000, 10, 1), 3), (single(10, 1000, 20, 1), 3)]);
-    let times = [[600].as_slice(), &[3; 8], &[4, 3]].concat();
-    assert_eq!(missed(replaying(plan, &times, Overload::Skip)), [0]);
+fn a_task_that_has_long_overrun_is_not_starved_by_a_new_hog() {
+    // The first task takes a tenth of the core as idle time. After a minute the other wants it all.
+    let ms = |count: u64| count * MILLISECOND;
+    let tasks = [(single(ms(2), ms(10), ms(10), 1), ms(1)), (single(1, ms(10), ms(10), 1), ms(1))];
+    let mut plan = sharing(&tasks);
+    let hog = (0..7000).map(|job| if job < 6000 { ms(1) } else { ms(15) });
+    plan.tasks[1].task.set_actual(0, Actual::Samples(hog.collect()));
+    let workload = Workload { replay: true, ..Workload::default() };
+    let (jobs, _) = simulated(&plan, &Rules { workload, ..self::jobs(7000) });
+    let longest = jobs[..7000].iter().map(|job| job.end - job.release).max().unwrap();
+    assert!((ms(10)..ms(100)).contains(&longest), "{longest}");
+    assert!(jobs[..7000].iter().all(|job| job.reason.is_none()));
 }
 
 #[test]

@@ -92,6 +92,34 @@ fn no_admitted_set_misses_a_deadline_even_beside_a_task_that_overruns() {
 }
 
 #[test]
+fn a_task_that_overran_once_recovers_beside_one_that_always_does() {
+    let small = |seed| Some((seed, crowded_plan(seed).filter(|plan| plan.cores <= 16)?));
+    let plans: Vec<_> = (60..140).filter_map(small).collect();
+    assert!(plans.len() > 40, "{}", plans.len());
+    for (seed, mut plan) in plans {
+        for (index, overruns) in [3..4, 0..1200].into_iter().enumerate() {
+            let task = &mut plan.tasks[index].task;
+            for node in task.dag().nodes() {
+                let wcet = task.dag().wcet(node);
+                let time = |job| if overruns.contains(&job) { 5 * wcet } else { wcet };
+                task.set_actual(node, Actual::Samples((0..1200).map(time).collect()));
+            }
+        }
+        // Periods differ eightfold, so the other task is still at it during these jobs.
+        let mut met = 0;
+        let judge = |event| match event {
+            Event::Job(job) if job.task == 0 && (130..150).contains(&job.job) => {
+                met += usize::from(job.reason.is_none() && job.exhausted.is_none());
+            }
+            _ => {}
+        };
+        let workload = Workload { replay: true, ..Workload::default() };
+        simulate(&plan, &Rules { workload, ..jobs(1200) }, judge).unwrap();
+        assert_eq!(met, 20, "seed {seed}");
+    }
+}
+
+#[test]
 fn nodes_of_no_cost_end_in_time_on_a_full_core() {
     let tail = Dag::numbered(&[0, 5, 0, 0], &[(0, 1), (1, 2), (2, 3)]).unwrap();
     for kind in KINDS {
