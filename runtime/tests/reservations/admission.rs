@@ -94,8 +94,8 @@ fn no_admitted_set_misses_a_deadline_even_beside_a_task_that_overruns() {
 #[test]
 fn a_task_that_overran_once_recovers_beside_one_that_always_does() {
     let small = |seed| Some((seed, crowded_plan(seed).filter(|plan| plan.cores <= 16)?));
-    let plans: Vec<_> = (60..80).filter_map(small).collect();
-    assert!(plans.len() > 8, "{}", plans.len());
+    let plans: Vec<_> = (60..140).filter_map(small).collect();
+    assert!(plans.len() > 40, "{}", plans.len());
     for (seed, mut plan) in plans {
         for (index, overruns) in [3..4, 0..1200].into_iter().enumerate() {
             let task = &mut plan.tasks[index].task;
