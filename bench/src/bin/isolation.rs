@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use clap::Parser;
+use dagtime::ErrorKind;
 use dagtime::internals::analysis::{self, Plan, PlanOptions, ReservationKind};
 use dagtime::internals::dispatch::{Event, JobEnd, Overload, Rules, Service, Slice};
 use dagtime::internals::doctor::{self, Conditions, Effort};
@@ -39,7 +40,7 @@ const TASKS: [(&str, u64, u64, u64); 3] =
     [("steer", 20, 20, 600), ("fuse", 40, 100, 1500), ("detect", 100, 48, 10_000)];
 
 /// Four parallel nodes and a join. `detect` needs both cores to meet its deadline.
-fn tasks(hog: usize) -> Result<Vec<Task>> {
+fn tasks(hog: usize) -> Result<Vec<Task>, dagtime::Error> {
     let edges: Vec<_> = (0..4).map(|node| (node, 4)).collect();
     let task = |(index, (name, period, deadline, wcet)): (usize, (&str, u64, u64, u64))| {
         let dag = Dag::numbered(&[wcet * MICROSECOND; 5], &edges)?;
@@ -72,12 +73,15 @@ fn plans(cpus: &[usize], conditions: Conditions) -> Result<Vec<Arc<Plan>>> {
                 platform: platform.clone(),
                 ..PlanOptions::new(2)
             };
-            Ok(Arc::new(analysis::plan(&tasks(hog)?, &options)?))
+            analysis::plan(&tasks(hog)?, &options).map(Arc::new)
         };
         let cases = KINDS.into_iter().flat_map(|kind| (0..TASKS.len()).map(move |hog| (kind, hog)));
-        match cases.map(|(kind, hog)| plan(kind, hog)).collect::<Result<_>>() {
+        match cases.map(|(kind, hog)| plan(kind, hog)).collect() {
             Ok(plans) => return Ok(plans),
-            Err(refusal) => println!("A profile was set aside: {refusal}\n"),
+            Err(refusal) if refusal.kind() == ErrorKind::NotAdmitted => {
+                println!("A profile was set aside: {refusal}\n");
+            }
+            Err(error) => return Err(error.into()),
         }
     }
     bail!("none of {MOST_PROFILES} profiles admits the tasks")

@@ -307,6 +307,11 @@ impl Dispatcher {
         idle_time.set_users(self.cores.pool_users());
     }
 
+    fn join_pool(&mut self, slot: usize, task: usize, now: Nanos) {
+        self.cores.join_pool(slot);
+        self.ask_for_idle_time(task, now);
+    }
+
     fn ask_for_idle_time(&mut self, task: usize, now: Nanos) {
         self.idle_time.iter_mut().for_each(|idle_time| idle_time.ask(task, now));
     }
@@ -316,10 +321,7 @@ impl Dispatcher {
         while let Some(slot) = self.supply.expire(now, &mut self.cores, sink) {
             self.slots[slot].job.exhausted = Some(now);
             match self.overrun {
-                Overrun::Continue => {
-                    self.cores.join_pool(slot);
-                    self.ask_for_idle_time(self.slots[slot].job.task, now);
-                }
+                Overrun::Continue => self.join_pool(slot, self.slots[slot].job.task, now),
                 Overrun::Cancel => self.abandon(slot, Reason::Budget, now, sink),
             }
         }
@@ -392,9 +394,7 @@ impl Dispatcher {
         let waited = late + now - job.noticed;
         let served = self.supply.grant(slot, &job, lane, deadline, waited);
         if let Some(idle_time) = &mut self.idle_time {
-            // The slot's last job may have used the pool until now.
-            idle_time.advance(now);
-            idle_time.open(slot, job.task, lane, waited);
+            idle_time.open(slot, job.task, lane, waited, now);
         }
         if !served && !lane.is_empty() {
             job.exhausted = Some(now);
@@ -408,8 +408,7 @@ impl Dispatcher {
         }
         let alarm = task.hang_limit.map(|limit| now.saturating_add(limit));
         if !served {
-            self.cores.join_pool(slot);
-            self.ask_for_idle_time(job.task, now);
+            self.join_pool(slot, job.task, now);
         }
         job.activated = Some(now);
         self.slots[slot] = Slot { state: State::Active, job, alarm };

@@ -52,7 +52,16 @@ impl IdleTime {
 
     /// A job of `task` takes `slot`. Idle time does not count as far as it makes up for the budgets
     /// of `lane` that the job has lost, having `waited`.
-    pub fn open(&mut self, slot: usize, task: usize, lane: &[Reservation], waited: Nanos) {
+    pub fn open(
+        &mut self,
+        slot: usize,
+        task: usize,
+        lane: &[Reservation],
+        waited: Nanos,
+        now: Nanos,
+    ) {
+        // The slot's last job may have used the pool until now.
+        self.advance(now);
         let lost = |held: &Reservation| held.budget.min(waited).saturating_mul(held.width as Nanos);
         let credit = lane.iter().map(lost).fold(0, Nanos::saturating_add);
         self.accounts[slot] = Account { task, credit };

@@ -116,21 +116,21 @@ fn missed((plan, rules): (Plan, Rules)) -> Vec<u64> {
 }
 
 /// A small task, and one that holds the core for 30 of every 100 and then wants far more.
-fn beside_a_hog(hog: Nanos) -> Plan {
-    sharing(&[(single(3, 20, 20, 1), 3), (single(hog, 100, 45, 1), 30)])
+fn beside_a_hog() -> Plan {
+    sharing(&[(single(3, 20, 20, 1), 3), (single(150, 100, 45, 1), 30)])
 }
 
 #[test]
 fn a_slight_overrun_is_not_overtaken_by_a_gross_one_that_runs_out_later() {
     // Job 10 runs out at 203 and the hog at 233. Job 11 finds it unfinished, and job 12 does not.
     let times = [[3; 10].as_slice(), &[4, 3]].concat();
-    assert_eq!(missed(replaying(beside_a_hog(150), &times, Overload::Skip)), [10, 11]);
+    assert_eq!(missed(replaying(beside_a_hog(), &times, Overload::Skip)), [10, 11]);
 }
 
 #[test]
 fn a_task_works_off_its_backlog_beside_one_that_always_overruns() {
     // Job 0 ends at 34, so jobs 1 and 2 wait their budgets away. They get idle time from 40 on.
-    assert_eq!(missed(replaying(beside_a_hog(150), &[4, 3], Overload::Queue(40))), [0, 1]);
+    assert_eq!(missed(replaying(beside_a_hog(), &[4, 3], Overload::Queue(40))), [0, 1]);
 }
 
 #[test]
