@@ -195,7 +195,7 @@ fn virtualisation(machine: &Machine) -> Finding {
             TOPIC,
             format!("this is a guest of {name}, whose host can stop any CPU at any time"),
             "use bare metal, or give each virtual CPU an isolated core of the host; failing that, \
-             pass --keep-awake to `doctor` and `run`",
+             try `doctor` and `run` with and without --keep-awake",
         ),
     }
 }
