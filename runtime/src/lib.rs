@@ -78,6 +78,7 @@ mod record;
 #[cfg(feature = "cli")]
 mod report;
 mod sim;
+mod words;
 
 pub use api::*;
 pub use error::{Error, ErrorKind};

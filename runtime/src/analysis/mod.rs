@@ -32,7 +32,7 @@ pub use longest::{heads, longest_path, tails};
 pub use overhead::platform_bound;
 pub use plan::{Plan, PlanOptions, Reservation, Schedule, TaskPlan};
 pub use planner::{MOST_IN_FLIGHT, plan, reserve};
-pub use platform::Platform;
+pub use platform::{Platform, StallWindow};
 pub use policy::{Collection, Policy, ReservationKind};
 pub use provision::{Size, Volumes};
 pub use ranked::{RANKED_MAX_NODES, ranked_bound, ranked_order};

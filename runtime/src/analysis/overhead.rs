@@ -83,7 +83,11 @@ impl JobBound {
             Some(u128::from(ends) + u128::from(nodes) + resumptions)
         };
         let without_stalls = charged(0, 0);
-        let stalled_per_node = charged(platform.stall_ns, platform.stall_ppm);
+        // A longer job is more likely to meet a rare, long stall.
+        let length = without_stalls.and_then(|time| Nanos::try_from(time).ok());
+        let stall_ns = platform.stall_within(length.unwrap_or(MAX_TIME));
+        let stalled_per_node = charged(stall_ns, platform.stall_ppm);
+        let platform = Platform { stall_ns, ..platform };
         Self { platform, cores, preemptions, without_stalls, stalled_per_node }
     }
 

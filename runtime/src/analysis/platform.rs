@@ -10,27 +10,59 @@ use crate::model::{Nanos, format_time};
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Platform {
-    /// From a periodic release until its first subjob runs, with workers woken early.
+    /// From a periodic release until its first node runs, with workers woken early.
     pub release_ns: Nanos,
-    /// From any other release, or a reservation's timer, until a subjob runs on a core that slept.
+    /// From any other release, or a reservation's timer, until a node runs on a core that slept.
     pub wake_ns: Nanos,
-    /// From the end of a subjob until its successor runs, on the same or a spinning core.
+    /// From the end of a node until its successor runs, on the same or a spinning core.
     pub handoff_ns: Nanos,
-    /// From the end of a subjob until its successor runs in place of a subjob on another core.
+    /// From the end of a node until its successor runs in place of a node on another core.
     /// 0 if it was not measured.
     pub preemption_ns: Nanos,
-    /// From the end of a subjob until a preempted one goes on at its core. 0 if it was not
+    /// From the end of a node until a preempted one goes on at its core. 0 if it was not
     /// measured.
     pub migration_ns: Nanos,
     /// The kernel and the host take from a core at most this, plus `stall_ppm` of any interval.
+    /// Both are 0 in a profile that allows for no stalls.
     pub stall_ns: Nanos,
     /// See `stall_ns`; in millionths.
     pub stall_ppm: u64,
+    /// What replaces `stall_ns` for longer jobs, the shortest window first. With a `stall_ns` of 0
+    /// none of these is charged either.
+    pub stall_windows: Vec<StallWindow>,
     /// `(runtime, period)`: how much of each period the kernel lets real-time threads have.
     pub realtime_budget_ns: Option<(Nanos, Nanos)>,
 }
 
+/// The stalls that were measured in stretches of work of one length.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+pub struct StallWindow {
+    /// The length of each stretch.
+    pub window_ns: Nanos,
+    /// What a core lost in one, beyond [`Platform::stall_ppm`] of it.
+    pub stall_ns: Nanos,
+    /// How many stretches were measured on each core.
+    pub samples: u64,
+}
+
 impl Platform {
+    /// Whether it charges any time that the kernel or the host takes.
+    pub fn forecasts_stalls(&self) -> bool {
+        self.stall_ns > 0 || self.stall_ppm > 0
+    }
+
+    /// The `stall_ns` for work of this length. Work that outlasts the longest window is charged
+    /// for as many of those as cover it.
+    pub fn stall_within(&self, length: Nanos) -> Nanos {
+        let covering = self.stall_windows.iter().find(|window| window.window_ns >= length);
+        let Some(window) = covering.or(self.stall_windows.last()).filter(|_| self.stall_ns > 0)
+        else {
+            return self.stall_ns;
+        };
+        let windows = length.div_ceil(window.window_ns.max(1));
+        window.stall_ns.saturating_mul(windows).max(self.stall_ns)
+    }
+
     /// With `wake_ns` for each cost of switching that was not measured. A wake-up is a switch
     /// that also has to bring its core out of sleep.
     pub(super) fn with_stand_ins(&self) -> Self {
@@ -47,8 +79,8 @@ impl Platform {
         (*self != self.with_stand_ins()).then(|| {
             format!(
                 "the platform profile lacks the cost of a preemption or a migration, so that of a \
-                 wake-up, {}, is charged in its place; `dagtime doctor` measures both, given two \
-                 cores and real-time priority",
+                 wake-up, {}, is charged in its place; `dagtime doctor` measures both, given \
+                 real-time priority",
                 format_time(self.wake_ns)
             )
         })
@@ -59,9 +91,14 @@ impl Platform {
         let (runtime, period) = self.realtime_budget_ns?;
         let blackout = period.checked_sub(runtime).filter(|&blackout| blackout > 0)?;
         let share = (u128::from(blackout) * 1_000_000).div_ceil(period.into()) as u64;
+        let with_blackout = |&window: &StallWindow| StallWindow {
+            stall_ns: window.stall_ns.saturating_add(blackout),
+            ..window
+        };
         Some(Self {
             stall_ns: self.stall_ns.saturating_add(blackout),
             stall_ppm: self.stall_ppm.saturating_add(share),
+            stall_windows: self.stall_windows.iter().map(with_blackout).collect(),
             realtime_budget_ns: None,
             ..self.clone()
         })

@@ -6,12 +6,13 @@ use std::process::ExitCode;
 use clap::ValueHint;
 use serde_json::{Value, json};
 
-use super::output::{self, Table, plain};
+use super::output::{self, Table};
 use super::summary;
 use crate::error::Result;
 use crate::formats::parse_duration;
 use crate::model::{Nanos, format_time};
-use crate::record::{Audit, Breach, Entry, Findings, Run, count};
+use crate::record::{Audit, Breach, Entry, Findings, Run};
+use crate::words::{count, printable};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -43,7 +44,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     let mut audit = Audit::new(&run.plan, args.latency.unwrap_or(run.audit_latency()));
     let totals = run.read(|entry| match entry {
         Entry::Stall(stall) => audit.stall(stall),
-        Entry::Job(record, trail) => audit.job(&record.end, trail),
+        Entry::Job(record, events) => audit.job(&record.end, events),
     })?;
     let findings = audit.finish();
     summary::warn(&totals);
@@ -72,7 +73,7 @@ fn text(run: &Run, findings: &Findings) -> String {
     let (jobs, latency) = (count(findings.audited, "job"), format_time(findings.latency));
     let mut text = format!("{jobs} checked, allowing a latency of {latency}\n\n{table}");
     for finding in &findings.examples {
-        text += &format!("\n{}", plain(&finding.describe(&run.plan, &run.cpus)));
+        text += &format!("\n{}", printable(&finding.describe(&run.plan, &run.cpus)));
     }
     text
 }

@@ -1,6 +1,5 @@
 //! What the command prints: results on standard output, everything else on standard error.
 
-use std::borrow::Cow;
 use std::fmt::{self, Display};
 use std::io::{self, ErrorKind, IsTerminal, Write};
 
@@ -8,28 +7,8 @@ use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
 use crate::error::{Error, Result};
-use crate::formats::is_unprintable;
-
-/// Users' text on one line, with whatever a terminal would act on spelled out.
-pub fn plain(text: &str) -> Cow<'_, str> {
-    escape(text, is_unprintable, |c| c.escape_default().collect())
-}
-
-fn escape(text: &str, special: fn(char) -> bool, spell: fn(char) -> String) -> Cow<'_, str> {
-    if !text.contains(special) {
-        return text.into();
-    }
-    let mut escaped = String::with_capacity(text.len());
-    for c in text.chars() {
-        if special(c) { escaped.push_str(&spell(c)) } else { escaped.push(c) }
-    }
-    escaped.into()
-}
-
-/// Like [`plain`], but lines stay lines.
-fn plain_lines(text: &str) -> Cow<'_, str> {
-    escape(text, |c| c != '\n' && is_unprintable(c), |c| c.escape_default().collect())
-}
+pub use crate::words::printable as plain;
+use crate::words::{is_unprintable, printable_lines, replace_chars};
 
 /// Whether standard error may be coloured.
 pub fn colour() -> bool {
@@ -42,7 +21,7 @@ pub fn colour() -> bool {
 fn tell(label: &str, code: u8, message: impl Display) {
     let label =
         if colour() { format!("\x1b[1;{code}m{label}:\x1b[0m") } else { format!("{label}:") };
-    let line = format!("{label} {}\n", plain_lines(message.to_string().trim_end()));
+    let line = format!("{label} {}\n", printable_lines(message.to_string().trim_end()));
     // If standard error fails there is nowhere left to say so.
     _ = io::stderr().write_all(line.as_bytes());
 }
@@ -80,7 +59,7 @@ pub fn print(text: impl Display) -> Result<()> {
     if !text.ends_with('\n') {
         text.push('\n');
     }
-    write(plain_lines(&text).as_bytes())
+    write(printable_lines(&text).as_bytes())
 }
 
 /// Prints one JSON document.
@@ -89,7 +68,7 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
         .map_err(|cause| Error::system("cannot write JSON", cause))?;
     // JSON itself escapes only the first 32 characters. The others can only be in its strings.
     let special = |c| c != '\n' && is_unprintable(c);
-    write(escape(&(json + "\n"), special, |c| format!("\\u{:04x}", u32::from(c))).as_bytes())
+    write(replace_chars(&(json + "\n"), special, |c| format!("\\u{:04x}", u32::from(c))).as_bytes())
 }
 
 /// Aligned columns. Those that hold figures are aligned to the right, unless they come first.

@@ -6,12 +6,13 @@ use std::process::ExitCode;
 use clap::ValueHint;
 use serde_json::json;
 
-use super::output::{self, plain};
+use super::output::{self};
 use super::summary;
 use crate::error::Result;
 use crate::formats::parse_duration;
 use crate::model::Nanos;
 use crate::report::{self, Options};
+use crate::words::printable;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -63,7 +64,7 @@ pub fn run(Args { dir, out, job, trace_slices, latency, json }: Args) -> Result<
             &json!({"verdict": verdict, "report": page, "trace": trace, "run": run}),
         )?;
     } else {
-        output::print(format_args!("{verdict}.\n{}\n{}", plain(&page), plain(&trace)))?;
+        output::print(format_args!("{verdict}.\n{}\n{}", printable(&page), printable(&trace)))?;
     }
     Ok(ExitCode::SUCCESS)
 }

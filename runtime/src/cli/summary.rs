@@ -1,9 +1,10 @@
 //! The closing table of `run` and `simulate`.
 
-use super::output::{self, Table, plain};
+use super::output::{self, Table};
 use crate::error::Result;
 use crate::model::{Nanos, format_time};
-use crate::record::{Summary, TaskSummary, format_count};
+use crate::record::{Summary, TaskSummary};
+use crate::words::{format_count, printable};
 
 /// Up to this many tasks get a column each; more get a row each.
 const MOST_COLUMNS: usize = 5;
@@ -37,7 +38,7 @@ pub fn print(summary: &Summary) -> Result<()> {
 
 /// Says on standard error what was lost or went wrong. For `--json`, which prints no table.
 pub fn warn(summary: &Summary) {
-    summary.troubles().iter().for_each(|trouble| output::warn(plain(trouble)));
+    summary.troubles().iter().for_each(|trouble| output::warn(printable(trouble)));
 }
 
 fn text(summary: &Summary) -> String {
@@ -59,13 +60,18 @@ fn text(summary: &Summary) -> String {
     let mut table = Table::new(rows.next().unwrap_or_default());
     rows.for_each(|row| _ = table.row(row));
 
-    let stopped = summary.stopped.as_ref().map(|why| format!("; stopped early: {}", plain(why)));
+    let stopped =
+        summary.stopped.as_ref().map(|why| format!("; stopped early: {}", printable(why)));
     let mut text = format!("{}{}\n\n{table}", summary.setting(), stopped.unwrap_or_default());
     let mut gap = "\n";
     for task in tasks {
         for remark in task.remarks() {
-            text +=
-                &format!("{}{}: {}\n", std::mem::take(&mut gap), plain(&task.name), plain(&remark));
+            text += &format!(
+                "{}{}: {}\n",
+                std::mem::take(&mut gap),
+                printable(&task.name),
+                printable(&remark)
+            );
         }
     }
     text

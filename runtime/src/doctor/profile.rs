@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Conditions;
-use crate::analysis::Platform;
+use crate::analysis::{Platform, StallWindow};
 use crate::error::{Error, Result};
 use crate::model::{MAX_TIME, Nanos, SECOND};
 use crate::os::Machine;
@@ -36,6 +36,8 @@ struct Costs {
 #[derive(Deserialize)]
 struct Stored {
     platform: Costs,
+    #[serde(default)]
+    stall_windows: Vec<StallWindow>,
 }
 
 /// A profile's content. `machine` is not read back; it says where the costs were measured.
@@ -45,12 +47,15 @@ pub struct Profile<'a> {
     #[serde(flatten)]
     conditions: Conditions,
     platform: Costs,
+    /// Beside `platform`, in which earlier versions of dagtime refuse a field that they do not know.
+    stall_windows: Vec<StallWindow>,
     machine: &'a Machine,
 }
 
 impl<'a> Profile<'a> {
     /// `conditions` are those under which `platform` was measured.
     pub fn new(platform: &Platform, machine: &'a Machine, conditions: Conditions) -> Self {
+        let stall_windows = platform.stall_windows.clone();
         let platform = Costs {
             release_ns: platform.release_ns,
             wake_ns: platform.wake_ns,
@@ -61,7 +66,7 @@ impl<'a> Profile<'a> {
             stall_ppm: platform.stall_ppm,
             realtime_budget_ns: platform.realtime_budget_ns,
         };
-        Self { format_version: FORMAT_VERSION, conditions, platform, machine }
+        Self { format_version: FORMAT_VERSION, conditions, platform, stall_windows, machine }
     }
 }
 
@@ -162,8 +167,10 @@ fn parse(bytes: &[u8]) -> Result<(Platform, Value)> {
         _ => return Err(not_a_profile("it has no valid `format_version`")),
     }
     // From the text again, so that an error has its line.
-    let Stored { platform: costs } = serde_json::from_slice(bytes).map_err(not_a_profile)?;
+    let Stored { platform: costs, stall_windows } =
+        serde_json::from_slice(bytes).map_err(not_a_profile)?;
     costs.validate()?;
+    validate_windows(&stall_windows)?;
     let platform = Platform {
         release_ns: costs.release_ns,
         wake_ns: costs.wake_ns,
@@ -172,9 +179,27 @@ fn parse(bytes: &[u8]) -> Result<(Platform, Value)> {
         migration_ns: costs.migration_ns,
         stall_ns: costs.stall_ns,
         stall_ppm: costs.stall_ppm,
+        stall_windows,
         realtime_budget_ns: costs.realtime_budget_ns,
     };
     Ok((platform, document))
+}
+
+fn validate_windows(windows: &[StallWindow]) -> Result<()> {
+    let mut shorter = 0;
+    for &StallWindow { window_ns, stall_ns, .. } in windows {
+        if window_ns <= shorter {
+            let message = "each `window_ns` in `stall_windows` must exceed 0 and the one before it";
+            return Err(Error::input(message));
+        }
+        if stall_ns > MOST_COST {
+            let message =
+                format!("`stall_windows` has a stall of {stall_ns}; the limit is one minute");
+            return Err(Error::input(message));
+        }
+        shorter = window_ns;
+    }
+    Ok(())
 }
 
 impl Costs {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::spans::Spans;
-use super::{Cause, JobRecord, Parts, Trail};
+use super::intervals::Intervals;
+use super::{Cause, JobEvents, JobRecord, Parts};
 use crate::analysis::{Plan, Platform, TaskPlan};
 use crate::dispatch::{Ending, JobEnd, Reason, Slice, Stall};
 use crate::model::{MICROSECOND, Nanos, NodeId};
@@ -82,12 +82,11 @@ impl History {
 #[derive(Debug)]
 pub(super) struct Judge {
     simulated: bool,
-    /// How many cores take part in work stealing; 0 without that.
-    runners: usize,
+    cores: usize,
     limit: Nanos,
     migration: Nanos,
     /// Of all cores: a stalled one may hold the dispatcher, and so delay the others.
-    stalls: Spans,
+    stalls: Intervals,
     histories: Vec<History>,
     /// Scratch, for the job being explained.
     nodes: Vec<NodeTimes>,
@@ -95,7 +94,7 @@ pub(super) struct Judge {
 }
 
 /// The job being explained.
-struct Case<'a> {
+struct LateJob<'a> {
     task: &'a TaskPlan,
     end: &'a JobEnd,
     activated: Nanos,
@@ -108,10 +107,10 @@ impl Judge {
         let measured = plan.platform.as_ref().map_or(0, |platform| platform.migration_ns);
         Self {
             simulated,
-            runners: if simulated { 0 } else { plan.runners() },
+            cores: plan.cores,
             limit: overhead_limit(plan.platform.as_ref()),
             migration: measured.max(10 * MICROSECOND),
-            stalls: Spans::default(),
+            stalls: Intervals::default(),
             histories: plan.tasks.iter().map(|_| History::default()).collect(),
             nodes: Vec::new(),
             sorted: Vec::new(),
@@ -122,11 +121,11 @@ impl Judge {
         self.stalls.insert(stall.start, stall.end);
     }
 
-    pub fn judge(&mut self, plan: &Plan, end: JobEnd, trail: &Trail) -> JobRecord {
+    pub fn judge(&mut self, plan: &Plan, end: JobEnd, events: &JobEvents) -> JobRecord {
         let task = &plan.tasks[end.task];
         let busy_until = self.histories[end.task].busy_until(&end);
         let taken = end.end.saturating_sub(end.release);
-        let start = trail.slices.iter().map(|slice| slice.start).min().or(end.activated);
+        let start = events.slices.iter().map(|slice| slice.start).min().or(end.activated);
         let mut record = JobRecord { start, ..JobRecord::new(task, end) };
         let starved = matches!(end.reason, Some(Reason::Budget | Reason::Hung));
         let Some(activated) = end.activated else {
@@ -141,11 +140,11 @@ impl Judge {
         }
         let shares_cores = plan.reservation.is_none() && task.in_flight > 1;
         let crowded_until = if shares_cores { busy_until.min(end.end) } else { 0 };
-        let case = Case { task, end: &end, activated, crowded_until };
+        let case = LateJob { task, end: &end, activated, crowded_until };
         let limit = if record.bound_exceeded { task.bound } else { task.deadline };
         let excess = taken.saturating_sub(limit);
 
-        self.load(task, trail);
+        self.load(task, events);
         let account = if end.reason == Some(Reason::Hung) {
             self.hung(&case, excess)
         } else if plan.reservation.is_some() {
@@ -164,8 +163,8 @@ impl Judge {
         record
     }
 
-    fn load(&mut self, task: &TaskPlan, trail: &Trail) {
-        self.sorted.clone_from(&trail.slices);
+    fn load(&mut self, task: &TaskPlan, events: &JobEvents) {
+        self.sorted.clone_from(&events.slices);
         self.sorted.sort_by_key(|slice| (slice.end, slice.start));
         self.nodes.clear();
         self.nodes.resize(task.task.dag().node_count(), NodeTimes::default());
@@ -182,37 +181,37 @@ impl Judge {
 
     /// First the chain that set the job's end. If that is not enough, the whole job: a slow node
     /// off the chain delays it too, by keeping a core.
-    fn dedicated(&mut self, case: &Case, excess: Nanos) -> Account {
+    fn dedicated(&mut self, case: &LateJob, excess: Nanos) -> Account {
         let chain = self.chain(case);
         if chain.parts.total() >= excess {
             return chain;
         }
         let mut whole = self.whole(case);
         whole.parts.backlog += case.crowded_until.saturating_sub(case.activated);
-        if self.runners > 0 {
+        if !self.simulated {
             self.absent_cores(case, &mut whole.parts, excess);
         }
         whole.parts.unexplained += excess.saturating_sub(whole.parts.total());
         whole
     }
 
-    /// With work stealing the others take over from a core that is stalled or starts late, so that
+    /// The other cores take over from a core that is stalled or starts late, so that
     /// shows only as waiting. Some of that can be the policy's, so it only answers for what is left.
-    fn absent_cores(&self, case: &Case, parts: &mut Parts, excess: Nanos) {
+    fn absent_cores(&self, case: &LateJob, parts: &mut Parts, excess: Nanos) {
         let graph = &case.task.schedule.graph;
         let wait = |slice: &Slice| {
             let ends = graph.predecessors(slice.node).iter().map(|&node| self.nodes[node].end);
             (ends.fold(case.activated, Nanos::max), slice.decided)
         };
         let last = self.sorted.last().map(|slice| (slice.end, case.end.end));
-        let waits = Spans::of(self.sorted.iter().map(wait).chain(last));
+        let waits = Intervals::of(self.sorted.iter().map(wait).chain(last));
         let stalled: Nanos = waits.all().map(|(from, to)| self.stalls.overlap(from, to)).sum();
         parts.stall += stalled.min(excess.saturating_sub(parts.total()));
 
         let mut started = BTreeSet::new();
         let firsts = self.sorted.iter().filter(|slice| started.insert(slice.core));
         let last_start = firsts.map(|slice| slice.start).max();
-        let all_came = started.len() >= self.runners;
+        let all_came = started.len() >= self.cores.min(case.task.schedule.width);
         let until = last_start.filter(|_| all_came).unwrap_or(case.end.end);
         let late = waits.overlap(case.activated, until).min(self.limit);
         parts.late_release += late.min(excess.saturating_sub(parts.total()));
@@ -220,14 +219,14 @@ impl Judge {
 
     /// A budget covers any job that keeps its WCETs, so one that spent its budgets is explained by
     /// what ate them, however long it then waited for idle time. Any other was served late.
-    fn reserved(&mut self, case: &Case, excess: Nanos) -> Account {
+    fn reserved(&mut self, case: &LateJob, excess: Nanos) -> Account {
         let mut account = self.whole(case);
         if case.end.exhausted.is_some() && account.parts.total() > 0 {
             return account;
         }
         // Stalls in its own dispatches are counted already.
         let own = self.sorted.iter().filter(|slice| !slice.background);
-        let dispatches = Spans::of(own.map(|slice| (slice.decided, slice.start)));
+        let dispatches = Intervals::of(own.map(|slice| (slice.decided, slice.start)));
         let others = dispatches.gaps(case.activated, case.end.end);
         account.parts.stall +=
             others.map(|(from, to)| self.stalls.overlap(from, to)).sum::<Nanos>();
@@ -236,7 +235,7 @@ impl Judge {
     }
 
     /// The node that never returned answers for all that the others do not.
-    fn hung(&mut self, case: &Case, excess: Nanos) -> Account {
+    fn hung(&mut self, case: &LateJob, excess: Nanos) -> Account {
         self.sorted.retain(|slice| Some(slice.node) != case.end.node);
         let mut account = self.whole(case);
         let rest = excess.saturating_sub(account.parts.total());
@@ -246,7 +245,7 @@ impl Judge {
     }
 
     /// Walks from the last slice to the one whose end led to its dispatch, and so on to the release.
-    fn chain(&mut self, case: &Case) -> Account {
+    fn chain(&mut self, case: &LateJob) -> Account {
         let mut account = Account::before_start(case.end, case.activated);
         let mut link = self.sorted.len().checked_sub(1);
         if let Some(last) = self.sorted.last() {
@@ -263,7 +262,7 @@ impl Judge {
         account
     }
 
-    fn led_to(&self, case: &Case, index: usize) -> Option<usize> {
+    fn led_to(&self, case: &LateJob, index: usize) -> Option<usize> {
         let slice = &self.sorted[index];
         let ended = self.sorted[..index].partition_point(|other| other.end <= slice.decided);
         let latest = self.sorted[..ended].last()?.end;
@@ -277,7 +276,7 @@ impl Judge {
         })
     }
 
-    fn whole(&mut self, case: &Case) -> Account {
+    fn whole(&mut self, case: &LateJob) -> Account {
         let mut account = Account::before_start(case.end, case.activated);
         for index in 0..self.sorted.len() {
             let slice = self.sorted[index];
@@ -292,7 +291,7 @@ impl Judge {
     }
 
     /// Charges a slice's dispatch, and leaves its length for [`Self::charge_nodes`].
-    fn study(&mut self, case: &Case, parts: &mut Parts, slice: &Slice) {
+    fn study(&mut self, case: &LateJob, parts: &mut Parts, slice: &Slice) {
         self.nodes[slice.node].studied += slice.end.saturating_sub(slice.start);
         let woken = slice.decided <= case.end.noticed && case.activated <= case.end.noticed;
         if woken {
@@ -305,7 +304,7 @@ impl Judge {
     }
 
     /// Charges a stretch of the chain in which the job had no slice coming.
-    fn wait(&self, case: &Case, parts: &mut Parts, from: Nanos, to: Nanos) {
+    fn wait(&self, case: &LateJob, parts: &mut Parts, from: Nanos, to: Nanos) {
         let freed = case.crowded_until.min(to).max(from);
         parts.backlog += freed - from;
         if case.end.recorded {
@@ -322,7 +321,7 @@ impl Judge {
     }
 
     /// Splits the studied time of each node, and clears it.
-    fn charge_nodes(&mut self, case: &Case, account: &mut Account) {
+    fn charge_nodes(&mut self, case: &LateJob, account: &mut Account) {
         let grain = timing_grain(self.simulated);
         for (id, node) in self.nodes.iter_mut().enumerate() {
             let studied = std::mem::take(&mut node.studied);

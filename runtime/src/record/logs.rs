@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 
 use super::cell::{Row, text_cell};
 use super::folder::{Folder, JOBS, SERVICES, SLICES, STALLS};
-use super::{Cause, JobRecord, Trail};
+use super::{Cause, JobEvents, JobRecord};
 use crate::analysis::{Plan, Policy};
 use crate::dispatch::{Ending, Outcome, Reason, Stall};
 use crate::error::{Error, Result};
@@ -93,7 +93,7 @@ impl Log {
     }
 
     /// Keeps what [`Self::write`] wrote, or takes it back. Returns the rows lost.
-    fn settle(&mut self, keep: bool) -> u64 {
+    fn commit(&mut self, keep: bool) -> u64 {
         if keep {
             self.length += self.buffer.len() as u64;
         } else if let Some(file) = &self.file {
@@ -161,8 +161,8 @@ impl Logs {
     }
 
     /// `lane` is `None` for a job whose end never came.
-    pub fn trail(&mut self, plan: &Plan, lane: Option<usize>, trail: &Trail) {
-        for slice in &trail.slices {
+    pub fn events(&mut self, plan: &Plan, lane: Option<usize>, events: &JobEvents) {
+        for slice in &events.slices {
             let (cells, schedule) = (&self.cells[slice.task], &plan.tasks[slice.task].schedule);
             let low = schedule.policy != Policy::Ranked && schedule.levels[slice.node] > 0;
             let measured = slice.ending != Ending::Stopped || slice.work > 0;
@@ -178,7 +178,7 @@ impl Logs {
                 .flag(slice.background)
                 .end();
         }
-        for service in &trail.services {
+        for service in &events.services {
             let lanes = &plan.tasks[service.task].lanes;
             let reservation = lane.and_then(|lane| lanes.get(lane)?.get(service.reservation));
             (self.services.row().cell(&self.cells[service.task].task).number(service.job))
@@ -235,10 +235,10 @@ impl Logs {
         if failure.is_none() {
             failure = self.jobs.write().err().map(|error| (JOBS, error));
         }
-        let mut rows = details.iter_mut().map(|log| log.settle(failure.is_none())).sum();
+        let mut rows = details.iter_mut().map(|log| log.commit(failure.is_none())).sum();
         let kept = failure.is_none() || self.jobs.write().is_ok();
         self.written_jobs += if kept { self.jobs.buffered_rows } else { 0 };
-        rows += self.jobs.settle(kept);
+        rows += self.jobs.commit(kept);
         failure.map_or(Ok(()), |(file, error)| Err(Loss { file, error, rows }))
     }
 }

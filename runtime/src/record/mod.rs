@@ -4,25 +4,24 @@ mod audit;
 mod cause;
 mod cell;
 mod folder;
+mod intervals;
 mod job;
+mod job_events;
 mod logs;
 mod read;
 mod recorder;
-mod spans;
 mod stored_plan;
 mod summary;
-mod tally;
-mod trail;
+mod totals;
 mod words;
 
 pub use audit::{Audit, Breach, Findings};
 pub use folder::{Output, write_atomically};
 pub use job::{Cause, JobRecord, Parts};
+pub use job_events::JobEvents;
 pub(crate) use logs::{ending_name, outcome_name, reason_name};
 pub use read::{Entry, Run};
 pub use recorder::{Closing, Recorder, RunInfo};
 pub use summary::{
     Causes, FORMAT_VERSION, NodeFaults, NodeOverruns, Responses, StuckNode, Summary, TaskSummary,
 };
-pub use trail::Trail;
-pub use words::{count, format_count};

@@ -7,10 +7,10 @@ use std::time::{Duration, Instant, SystemTime};
 
 use super::cause::{Judge, overhead_limit};
 use super::folder::{Folder, PLAN, RUN, write_atomically};
+use super::job_events::OpenJobs;
 use super::logs::{Logs, outcome_name, reason_name};
 use super::stored_plan::StoredPlan;
-use super::tally::{Tally, error_text};
-use super::trail::Trails;
+use super::totals::{TaskTotals, error_text};
 use super::{Cause, FORMAT_VERSION, JobRecord, Output, StuckNode, Summary};
 use crate::analysis::{Plan, Policy, TaskPlan};
 use crate::dispatch::{Event, Fault, JobEnd, Reason};
@@ -80,8 +80,8 @@ pub struct Recorder {
     plan: Arc<Plan>,
     /// All but `tasks`.
     head: Summary,
-    tallies: Vec<Tally>,
-    trails: Vec<Trails>,
+    totals: Vec<TaskTotals>,
+    open_jobs: Vec<OpenJobs>,
     errors: BTreeMap<(usize, u64), Vec<Fault>>,
     judge: Judge,
     files: Option<Files>,
@@ -111,8 +111,8 @@ impl Recorder {
         };
         let mut recorder = Self {
             head,
-            tallies: plan.tasks.iter().map(|task| Tally::new(task, info.simulated)).collect(),
-            trails: plan.tasks.iter().map(|_| Trails::default()).collect(),
+            totals: plan.tasks.iter().map(|task| TaskTotals::new(task, info.simulated)).collect(),
+            open_jobs: plan.tasks.iter().map(|_| OpenJobs::default()).collect(),
             errors: BTreeMap::new(),
             judge: Judge::new(&plan, info.simulated),
             files,
@@ -122,7 +122,7 @@ impl Recorder {
         recorder.write_plan();
         recorder.write_logs();
         if let Some(files) = &recorder.files {
-            files.folder.reserve((32 << 10) + 3072 * recorder.tallies.len());
+            files.folder.reserve((32 << 10) + 3072 * recorder.totals.len());
         }
         Ok(recorder)
     }
@@ -130,9 +130,9 @@ impl Recorder {
     /// Takes the next event. The end of a job gives its record.
     pub fn event(&mut self, event: Event) -> Option<JobRecord> {
         match event {
-            Event::Slice(slice) => self.trails[slice.task].of(slice.job).slices.push(slice),
+            Event::Slice(slice) => self.open_jobs[slice.task].of(slice.job).slices.push(slice),
             Event::Service(service) => {
-                self.trails[service.task].of(service.job).services.push(service);
+                self.open_jobs[service.task].of(service.job).services.push(service);
             }
             Event::Stall(stall) => {
                 self.judge.stall(&stall);
@@ -158,15 +158,18 @@ impl Recorder {
 
     /// The totals so far.
     pub fn summary(&self) -> Summary {
-        Summary { tasks: self.tallies.iter().map(Tally::summary).collect(), ..self.head.clone() }
+        Summary {
+            tasks: self.totals.iter().map(TaskTotals::summary).collect(),
+            ..self.head.clone()
+        }
     }
 
     /// Ends the record, and marks `run.json` complete.
     pub fn finish(mut self, closing: Closing) -> Summary {
-        for (tally, &lost) in self.tallies.iter_mut().zip(&closing.lost_jobs) {
+        for (tally, &lost) in self.totals.iter_mut().zip(&closing.lost_jobs) {
             tally.lose(lost);
         }
-        let orphaned: u64 = self.trails.iter().map(|trails| trails.orphaned).sum();
+        let orphaned: u64 = self.open_jobs.iter().map(|open_jobs| open_jobs.orphaned).sum();
         self.head.lost_events = closing.lost_events + orphaned;
         self.head.stopped = closing.stopped;
         self.head.warnings = closing.warnings;
@@ -177,8 +180,8 @@ impl Recorder {
             self.head.stuck.push(StuckNode { task, node });
         }
         if let Some(files) = &mut self.files {
-            for trail in self.trails.iter_mut().flat_map(Trails::rest) {
-                files.logs.trail(&self.plan, None, &trail);
+            for events in self.open_jobs.iter_mut().flat_map(OpenJobs::rest) {
+                files.logs.events(&self.plan, None, &events);
             }
         }
         self.write_plan();
@@ -216,19 +219,19 @@ impl Recorder {
 
     fn job(&mut self, end: JobEnd) -> JobRecord {
         let task = &self.plan.tasks[end.task];
-        let trail = self.trails[end.task].take(end.job, task.in_flight);
-        let mut record = self.judge.judge(&self.plan, end, &trail);
+        let events = self.open_jobs[end.task].take(end.job, task.in_flight);
+        let mut record = self.judge.judge(&self.plan, end, &events);
         let mut faults = self.errors.remove(&(end.task, end.job)).into_iter().flatten();
         let fault = faults.find(|fault| end.node.is_none_or(|node| node == fault.node));
         record.error = fault.map(|fault| fault.error.into());
-        self.tallies[end.task].add(task, &record, &trail);
+        self.totals[end.task].add(task, &record, &events);
         self.head.duration_ns = self.head.duration_ns.max(end.end);
         trace(task, &record);
         if let Some(files) = &mut self.files {
-            files.logs.trail(&self.plan, Some(end.lane), &trail);
+            files.logs.events(&self.plan, Some(end.lane), &events);
             files.logs.job(&self.plan, &record, error_text(&record).as_deref());
         }
-        self.trails[end.task].recycle(trail);
+        self.open_jobs[end.task].recycle(events);
         self.write_if_due();
         record
     }

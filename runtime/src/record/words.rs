@@ -3,19 +3,7 @@
 use super::{Causes, NodeOverruns, StuckNode, Summary, TaskSummary};
 use crate::model::format_time;
 use crate::os::format_cpus;
-
-/// A number with its thousands set apart.
-pub fn format_count(number: u64) -> String {
-    match number {
-        0..1000 => number.to_string(),
-        _ => format!("{},{:03}", format_count(number / 1000), number % 1000),
-    }
-}
-
-/// A number with its noun, such as "1 job" or "2,000 jobs".
-pub fn count(number: u64, noun: &str) -> String {
-    format!("{} {noun}{}", format_count(number), if number == 1 { "" } else { "s" })
-}
+use crate::words::{count, format_count, plural};
 
 impl std::fmt::Display for Causes {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -28,9 +16,9 @@ impl std::fmt::Display for Causes {
 impl Summary {
     /// What ran, and where.
     pub fn setting(&self) -> String {
-        let cpus = format!("CPU{}", if self.cpus.len() == 1 { "" } else { "s" });
+        let cpus = plural(self.cpus.len(), "CPU");
         let place = match (self.simulated, self.realtime) {
-            (true, _) => format!("simulated on {}", count(self.cpus.len() as u64, "core")),
+            (true, _) => format!("simulated on {}", count(self.cpus.len(), "core")),
             (_, true) => format!("on {cpus} {} under SCHED_FIFO", format_cpus(&self.cpus)),
             _ => format!("on {cpus} {} WITHOUT real-time priority", format_cpus(&self.cpus)),
         };
@@ -46,7 +34,7 @@ impl Summary {
         for StuckNode { task, node } in &self.stuck {
             lines.push(format!("node `{node}` of task `{task}` never returned"));
         }
-        let lost_jobs = self.tasks.iter().map(|task| task.lost_jobs).sum();
+        let lost_jobs: u64 = self.tasks.iter().map(|task| task.lost_jobs).sum();
         if self.lost_events + lost_jobs > 0 {
             let (events, jobs) = (count(self.lost_events, "event"), count(lost_jobs, "job"));
             lines.push(format!("a full event ring lost {events}, and with them {jobs}"));

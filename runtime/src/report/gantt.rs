@@ -2,10 +2,10 @@
 
 use std::collections::BTreeSet;
 
-use super::detail::TaskDetail;
+use super::charts::TaskCharts;
 use super::graph::Palette;
 use super::html::{Text, legend, name, put};
-use super::survey::{Exhibit, taken};
+use super::stats::{ChartedJob, taken};
 use super::svg::{self, LIMIT_LABELS, Scale, WIDE, tick_time};
 use crate::dispatch::{Ending, Slice};
 use crate::model::{Dag, Nanos, NodeId, format_time};
@@ -126,8 +126,8 @@ pub(super) fn draw(
     out: &mut String,
     run: &Run,
     summary: &TaskSummary,
-    Exhibit { record, trail, .. }: &Exhibit,
-    detail: &TaskDetail,
+    ChartedJob { record, events, .. }: &ChartedJob,
+    charts: &TaskCharts,
     share: usize,
 ) {
     let (end, task) = (&record.end, &run.plan.tasks[record.end.task]);
@@ -135,8 +135,9 @@ pub(super) fn draw(
     let lane = task.lanes.get(end.lane).map_or(&[][..], Vec::as_slice);
     let cores_of =
         |index: usize| run.plan.partitions[lane[index].partition].clone().take(lane[index].width);
-    let own = trail.slices.iter().map(|slice| slice.core).chain((0..lane.len()).flat_map(cores_of));
-    let others = detail.others.iter().map(|slice| slice.core).filter(|_| lane.is_empty());
+    let own =
+        events.slices.iter().map(|slice| slice.core).chain((0..lane.len()).flat_map(cores_of));
+    let others = charts.others.iter().map(|slice| slice.core).filter(|_| lane.is_empty());
     let used: BTreeSet<_> = own.chain(others).collect();
     let cores: Vec<_> = used.iter().copied().take(MOST_ROWS).collect();
     let row = |core: usize| Some(cores.binary_search(&core).ok()? + 1);
@@ -162,20 +163,20 @@ pub(super) fn draw(
         label(out, index + 1, &format!("CPU {}", run.cpus[core]));
     }
 
-    let held = trail.services.iter().flat_map(|service| {
+    let held = events.services.iter().flat_map(|service| {
         let rows = cores_of(service.reservation).filter_map(row);
         rows.map(|row| plain(row, service.start, service.end, "held"))
     });
-    let around = detail.others.iter().filter_map(|s| Some(of_slice(row(s.core)?, s, "other")));
+    let around = charts.others.iter().filter_map(|s| Some(of_slice(row(s.core)?, s, "other")));
     let class = |slice: &Slice| if slice.background { "spent" } else { palette.class(slice.node) };
-    let ran = trail.slices.iter().filter_map(|s| Some(of_slice(row(s.core)?, s, class(s))));
+    let ran = events.slices.iter().filter_map(|s| Some(of_slice(row(s.core)?, s, class(s))));
     let stalls =
-        detail.stalls.iter().filter_map(|s| Some(plain(row(s.core)?, s.start, s.end, "stall")));
+        charts.stalls.iter().filter_map(|s| Some(plain(row(s.core)?, s.start, s.end, "stall")));
 
-    let linked = BTreeSet::from_iter(envelope(&task.schedule.graph, &trail.slices));
-    let enveloped = trail.slices.iter().filter(|slice| linked.contains(&slice.node));
+    let linked = BTreeSet::from_iter(envelope(&task.schedule.graph, &events.slices));
+    let enveloped = events.slices.iter().filter(|slice| linked.contains(&slice.node));
     // When in a slice the core was away is not known, so that time is drawn at its end.
-    let lost = lost_time(&trail.slices).filter_map(|(slice, lost)| {
+    let lost = lost_time(&events.slices).filter_map(|(slice, lost)| {
         let from = slice.end - lost;
         let shows = chart.at(slice.end) - chart.at(from) >= 2.0;
         Some(plain(row(slice.core).filter(|_| shows)?, from, slice.end, "stall"))
@@ -193,7 +194,7 @@ pub(super) fn draw(
     let merged = layers.iter().any(|layer| layer.0.len() > chart.most_bars);
     layers.into_iter().for_each(|(bars, inset)| chart.bars(out, bars, inset));
 
-    let stops = trail.slices.iter().filter(|slice| slice.ending == Ending::Stopped);
+    let stops = events.slices.iter().filter(|slice| slice.ending == Ending::Stopped);
     for slice in stops.clone().take(chart.most_bars) {
         if let Some(row) = row(slice.core) {
             let (x, y) = (chart.at(slice.end), chart.top(row) + chart.height(row) * 0.15);
@@ -209,7 +210,7 @@ pub(super) fn draw(
         (true, "line waiting", "the envelope waits"),
         (stops.count() > 0, "stop", &preempted),
         (has_held, "held", "its reservation holds the core"),
-        (trail.slices.iter().any(|slice| slice.background), "spent", "in idle time, budget spent"),
+        (events.slices.iter().any(|slice| slice.background), "spent", "in idle time, budget spent"),
         (has_stalls, "stall", "taken by the kernel or host"),
         (has_others, "other", "other jobs"),
         (merged, "none", "Short neighbouring slices are merged."),

@@ -8,7 +8,7 @@ use super::layout::{Layout, depths};
 use super::svg::{self, Scale, WIDE, tick_time};
 use crate::analysis::{Policy, TaskPlan};
 use crate::model::{NodeId, format_time};
-use crate::record::{count, format_count};
+use crate::words::{count, format_count};
 
 /// How many paths have colours of their own.
 const PATH_COLOURS: usize = 5;
@@ -171,7 +171,7 @@ fn profile(out: &mut String, task: &TaskPlan, palette: &Palette, depths: &[usize
         }
     }
     put!(out, "</svg>");
-    let nodes = count(graph.node_count() as u64, "node");
+    let nodes = count(graph.node_count(), "node");
     let note =
         format!("{nodes} are too many to draw. The bars sum their WCETs by depth in the graph.");
     legend(out, palette.legend().into_iter().chain([("none", note.as_str())]));

@@ -2,8 +2,8 @@
 
 use std::fmt::{self, Display, Write};
 
-use crate::formats::is_unprintable;
 use crate::model::{Nanos, format_time};
+use crate::words::{capitalized, is_unprintable};
 
 /// Appends formatted text to a `String`.
 macro_rules! put {
@@ -43,11 +43,7 @@ impl Display for Text<'_> {
 
 /// A message of the command's as a sentence, with what it puts in backticks as code.
 pub(super) fn sentence(message: &str) -> String {
-    let mut text = message.to_owned();
-    if let Some(first) = text.get_mut(..1) {
-        first.make_ascii_uppercase();
-    }
-    let escaped = Text(&text, 1500).to_string();
+    let escaped = Text(&capitalized(message), 1500).to_string();
     let stop = if escaped.ends_with(['.', '…']) { "" } else { "." };
     if escaped.matches('`').count() % 2 == 1 {
         return escaped + stop;

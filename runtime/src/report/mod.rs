@@ -1,14 +1,14 @@
 //! From a run folder to `report.html` and `trace.json`, in two passes over the logs and in memory
 //! that does not grow with them.
 
-mod detail;
+mod charts;
 mod gantt;
 mod graph;
 mod html;
 mod layout;
 mod page;
 mod plots;
-mod survey;
+mod stats;
 mod svg;
 mod task;
 mod trace;
@@ -16,8 +16,8 @@ mod verdict;
 
 use std::path::{Path, PathBuf};
 
-use detail::Detail;
-use survey::Survey;
+use charts::Charts;
+use stats::RunStats;
 use trace::Trace;
 pub use verdict::headline;
 
@@ -50,18 +50,18 @@ pub struct Report {
 /// Reads the run in `dir`, and writes both files into `out`.
 pub fn write(dir: &Path, out: &Path, options: &Options) -> Result<Report> {
     let run = Run::open(dir)?;
-    let survey = Survey::take(&run, options)?;
+    let stats = RunStats::take(&run, options)?;
     let unwritable =
         |path: &Path, cause| Error::system(format_args!("cannot write {}", path.display()), cause);
     std::fs::create_dir_all(out).map_err(|cause| unwritable(out, cause))?;
     let (page, trace) = (out.join("report.html"), out.join("trace.json"));
 
-    let mut detail = Detail::new(&survey);
+    let mut charts = Charts::new(&stats);
     let mut trace_note = None;
     let traced = write_atomically(&trace, |file| {
-        let mut trace = Trace::begin(file, &run, &survey, options.trace_slices);
+        let mut trace = Trace::begin(file, &run, &stats, options.trace_slices);
         let read = run.read(|entry| {
-            detail.add(entry);
+            charts.add(entry);
             trace.add(entry);
         });
         read.map_err(std::io::Error::other)?;
@@ -70,8 +70,8 @@ pub fn write(dir: &Path, out: &Path, options: &Options) -> Result<Report> {
     });
     traced.map_err(|cause| unwritable(&trace, cause))?;
 
-    let html = page::render(&run, &survey, &detail, trace_note.as_deref());
+    let html = page::render(&run, &stats, &charts, trace_note.as_deref());
     write_atomically(&page, |file| file.write_all(html.as_bytes()))
         .map_err(|cause| unwritable(&page, cause))?;
-    Ok(Report { page, trace, summary: survey.summary, findings: survey.findings, trace_note })
+    Ok(Report { page, trace, summary: stats.summary, findings: stats.findings, trace_note })
 }

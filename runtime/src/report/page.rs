@@ -1,19 +1,20 @@
 //! The page as a whole. It has no script, and its policy forbids scripts and fetches.
 
-use super::detail::Detail;
+use super::charts::Charts;
 use super::html::{Text, flagged, list, name, put, sentence, table, time_or_dash};
-use super::survey::Survey;
+use super::stats::RunStats;
 use super::{task, verdict};
 use crate::model::format_time;
-use crate::record::{Breach, Run, count, format_count};
+use crate::record::{Breach, Run};
+use crate::words::{count, format_count};
 
 /// The most tasks in the overview.
 const MOST_TASKS: usize = 2000;
 
 pub(super) fn render(
     run: &Run,
-    survey: &Survey,
-    detail: &Detail,
+    stats: &RunStats,
+    charts: &Charts,
     trace_note: Option<&str>,
 ) -> String {
     let mut page = String::new();
@@ -22,24 +23,24 @@ pub(super) fn render(
     put!(out, "<meta name=viewport content='width=device-width,initial-scale=1'>");
     put!(out, "<meta http-equiv=Content-Security-Policy ");
     put!(out, "content=\"default-src 'none'; style-src 'unsafe-inline'\">");
-    put!(out, "<title>dagtime: {}</title>", verdict::headline(&survey.summary));
+    put!(out, "<title>dagtime: {}</title>", verdict::headline(&stats.summary));
     put!(out, "<style>\n{}</style></head><body><main>\n", include_str!("style.css"));
-    verdict::write(out, survey);
-    overview(out, survey);
-    for (index, detail) in &detail.0 {
-        task::write(out, run, survey, *index, detail);
+    verdict::write(out, stats);
+    overview(out, stats);
+    for (index, charts) in &charts.0 {
+        task::write(out, run, stats, *index, charts);
     }
-    audit(out, run, survey);
-    machine(out, run, survey);
+    audit(out, run, stats);
+    machine(out, run, stats);
     put!(out, "<footer><p><code>trace.json</code>, beside this page, opens in Perfetto. ");
     put!(out, "{}</p>", trace_note.map(sentence).unwrap_or_default());
-    put!(out, "<p>Recorded by dagtime {}.</p>", name(&survey.summary.dagtime_version));
+    put!(out, "<p>Recorded by dagtime {}.</p>", name(&stats.summary.dagtime_version));
     put!(out, "</footer></main></body></html>\n");
     page
 }
 
-fn overview(out: &mut String, survey: &Survey) {
-    let tasks = &survey.summary.tasks;
+fn overview(out: &mut String, stats: &RunStats) {
+    let tasks = &stats.summary.tasks;
     let charged = tasks.iter().any(|task| task.platform_bound_ns.is_some());
     let columns = [
         "Task",
@@ -56,7 +57,7 @@ fn overview(out: &mut String, survey: &Survey) {
     ];
     let shown = |at: usize| charged || !columns[at].to_lowercase().contains("platform");
     let rows = tasks.iter().enumerate().take(MOST_TASKS).map(|(index, task)| {
-        let label = match survey.charted.contains(&index) {
+        let label = match stats.charted.contains(&index) {
             true => format!("<a href='#task-{index}'>{}</a>", name(&task.name)),
             false => name(&task.name).to_string(),
         };
@@ -82,9 +83,9 @@ fn overview(out: &mut String, survey: &Survey) {
         &Vec::from_iter((0..columns.len()).filter(|&at| shown(at)).map(|at| columns[at])),
         rows,
     );
-    let mut notes = survey.summary.notes.clone();
-    if survey.charted.len() < tasks.len() {
-        let (charted, all) = (survey.charted.len(), count(tasks.len() as u64, "task"));
+    let mut notes = stats.summary.notes.clone();
+    if stats.charted.len() < tasks.len() {
+        let (charted, all) = (stats.charted.len(), count(tasks.len(), "task"));
         notes.insert(
             0,
             format!("the {charted} worst of {all} are charted; `run.json` has them all"),
@@ -94,7 +95,7 @@ fn overview(out: &mut String, survey: &Survey) {
     put!(out, "</section>");
 }
 
-fn audit(out: &mut String, run: &Run, Survey { findings, .. }: &Survey) {
+fn audit(out: &mut String, run: &Run, RunStats { findings, .. }: &RunStats) {
     put!(out, "\n<section id=audit><h2>Audit</h2><p class=facts>");
     put!(out, "The recorded schedule of {}, checked ", count(findings.audited, "job"));
     put!(out, "against the policy's rules. The runtime had {} ", format_time(findings.latency));
@@ -117,9 +118,9 @@ fn audit(out: &mut String, run: &Run, Survey { findings, .. }: &Survey) {
     put!(out, "</section>");
 }
 
-fn machine(out: &mut String, run: &Run, survey: &Survey) {
+fn machine(out: &mut String, run: &Run, stats: &RunStats) {
     put!(out, "\n<section id=machine><h2>Machine</h2>");
-    if survey.summary.simulated {
+    if stats.summary.simulated {
         put!(out, "<p class=facts>None: the run was simulated, on cores that cost nothing.</p>");
     }
     let mut facts = run.machine.clone();
@@ -136,9 +137,8 @@ fn machine(out: &mut String, run: &Run, survey: &Survey) {
         let (stall, share) = (format_time(platform.stall_ns), platform.stall_ppm as f64 / 1e4);
         facts.push(("Stalls charged".into(), format!("{stall}, plus {share}% of any interval")));
     }
-    if survey.stalls.count > 0 {
-        let (stalls, longest) =
-            (format_count(survey.stalls.count), format_time(survey.stalls.most));
+    if stats.stalls.count > 0 {
+        let (stalls, longest) = (format_count(stats.stalls.count), format_time(stats.stalls.most));
         facts.push(("Stalls between nodes".into(), format!("{stalls}, the longest {longest}")));
     }
     put!(out, "<dl>");

@@ -1,10 +1,11 @@
 //! The distribution and the series of a task's response times.
 
-use super::detail::{BINS, TaskDetail};
+use super::charts::{BINS, TaskCharts};
 use super::html::{legend, put};
 use super::svg::{self, LIMIT_LABELS, Scale, tick_time};
 use crate::model::format_time;
-use crate::record::{Cause, TaskSummary, count, format_count};
+use crate::record::{Cause, TaskSummary};
+use crate::words::{count, format_count};
 
 const WIDTH: f64 = 528.0;
 const HEIGHT: f64 = 270.0;
@@ -12,10 +13,10 @@ const LEFT: f64 = 62.0;
 const RIGHT: f64 = WIDTH - 28.0;
 const BOTTOM: f64 = HEIGHT - 24.0;
 
-pub(super) fn distribution(out: &mut String, task: &TaskSummary, detail: &TaskDetail) {
-    let right = if detail.beyond > 0 { RIGHT - 44.0 } else { RIGHT };
-    let x = Scale::linear(detail.range, (LEFT, right));
-    let tallest = detail.bins.iter().copied().fold(detail.beyond, u64::max).max(2) as f64;
+pub(super) fn distribution(out: &mut String, task: &TaskSummary, charts: &TaskCharts) {
+    let right = if charts.beyond > 0 { RIGHT - 44.0 } else { RIGHT };
+    let x = Scale::linear(charts.range, (LEFT, right));
+    let tallest = charts.bins.iter().copied().fold(charts.beyond, u64::max).max(2) as f64;
     let y = Scale { values: (0.6, tallest * 1.2), pixels: (BOTTOM, LIMIT_LABELS), log: true };
     svg::open(out, WIDTH, HEIGHT, "Distribution of response times");
     svg::y_axis(out, &y, (LEFT, RIGHT), format_count);
@@ -31,30 +32,30 @@ pub(super) fn distribution(out: &mut String, task: &TaskSummary, detail: &TaskDe
             count(jobs, "job")
         );
     };
-    let (from, to) = detail.range;
+    let (from, to) = charts.range;
     let edge =
         |bin: usize| format_time(from + ((to - from) as f64 * bin as f64 / BINS as f64) as u64);
-    for (bin, &jobs) in detail.bins.iter().enumerate().filter(|&(_, &jobs)| jobs > 0) {
+    for (bin, &jobs) in charts.bins.iter().enumerate().filter(|&(_, &jobs)| jobs > 0) {
         let when = format!("from {} to {}", edge(bin), edge(bin + 1));
         bar(LEFT + width * bin as f64, width - 0.8, jobs, when);
     }
-    if detail.beyond > 0 {
-        bar(RIGHT - 16.0, 12.0, detail.beyond, format!("past {}", edge(BINS)));
+    if charts.beyond > 0 {
+        bar(RIGHT - 16.0, 12.0, charts.beyond, format!("past {}", edge(BINS)));
         put!(out, "<text class='tick mid' x='{}' y='{}'>more</text>", RIGHT - 6.0, BOTTOM + 16.0);
     }
     svg::upright_limits(out, task, &x, BOTTOM);
     put!(out, "</svg><p class=legend>Completed jobs by response time, counted on a log scale.</p>");
 }
 
-pub(super) fn series(out: &mut String, task: &TaskSummary, detail: &TaskDetail) {
+pub(super) fn series(out: &mut String, task: &TaskSummary, charts: &TaskCharts) {
     let y = series_scale(task);
-    let per = detail.jobs_per_bucket;
-    let x = Scale::linear((0, (detail.buckets.len() as u64).saturating_mul(per)), (LEFT, RIGHT));
+    let per = charts.jobs_per_bucket;
+    let x = Scale::linear((0, (charts.buckets.len() as u64).saturating_mul(per)), (LEFT, RIGHT));
     svg::open(out, WIDTH, HEIGHT, "Response time of each job");
     svg::y_axis(out, &y, (LEFT, RIGHT), tick_time);
     svg::x_axis(out, &x, (BOTTOM, BOTTOM), format_count);
     let mut causes = Vec::new();
-    for (index, bucket) in detail.buckets.iter().enumerate() {
+    for (index, bucket) in charts.buckets.iter().enumerate() {
         let at = x.place((index as f64 + 0.5) * per as f64);
         if bucket.incomplete > 0 {
             put!(out, "<path class=lost d='M{at:.1} 3v8'><title>");
@@ -85,18 +86,18 @@ pub(super) fn series(out: &mut String, task: &TaskSummary, detail: &TaskDetail) 
         _ => format!("The slowest of each {} jobs", format_count(per)),
     };
     let what = format!("{what}{}:", if y.log { ", on a log scale" } else { "" });
-    let in_time = detail.buckets.iter().any(|b| b.responses.count > 0 && b.slowest.1.is_none());
+    let in_time = charts.buckets.iter().any(|b| b.responses.count > 0 && b.slowest.1.is_none());
     let mut marks = vec![("none", what.as_str())];
     marks.extend(in_time.then_some(("dot low", "in time")));
     let seen = Cause::ALL.into_iter().filter(|cause| causes.contains(cause));
     let seen: Vec<_> = seen.map(|cause| (format!("dot {cause}"), cause.name())).collect();
     marks.extend(seen.iter().map(|(class, name)| (class.as_str(), *name)));
-    let incomplete = detail.buckets.iter().any(|bucket| bucket.incomplete > 0);
+    let incomplete = charts.buckets.iter().any(|bucket| bucket.incomplete > 0);
     marks.extend(incomplete.then_some(("tally", "not completed")));
     legend(out, marks);
 }
 
-/// Spans the responses and the bounds, and the deadline if that does not flatten them.
+/// Intervals the responses and the bounds, and the deadline if that does not flatten them.
 fn series_scale(task: &TaskSummary) -> Scale {
     let least = task.response_ns.min.unwrap_or(task.bound_ns).min(task.bound_ns) as f64;
     let bound = task.platform_bound_ns.unwrap_or(0).max(task.bound_ns);

@@ -1,15 +1,16 @@
 //! One task's section of the page.
 
-use super::detail::TaskDetail;
+use super::charts::TaskCharts;
 use super::graph::{self, Palette};
 use super::html::{Text, flagged, legend, list, name, percent, put, table};
-use super::survey::{NodeSurvey, Survey, TaskSurvey, taken};
+use super::stats::{NodeStats, RunStats, TaskStats, taken};
 use super::{gantt, plots};
 use crate::analysis::{TaskPlan, longest_path};
 use crate::model::{Nanos, format_time};
 use crate::os::format_cpus;
-use crate::record::{Cause, JobRecord, Run, TaskSummary, count, format_count};
+use crate::record::{Cause, JobRecord, Run, TaskSummary};
 use crate::record::{outcome_name, reason_name};
+use crate::words::{count, format_count};
 
 /// How many nodes are listed without a click.
 const OPEN_NODES: usize = 12;
@@ -19,38 +20,32 @@ const MOST_ROWS: usize = 3000;
 pub(super) fn write(
     out: &mut String,
     run: &Run,
-    survey: &Survey,
+    stats: &RunStats,
     index: usize,
-    detail: &TaskDetail,
+    charts: &TaskCharts,
 ) {
-    let (task, found) = (&run.plan.tasks[index], &survey.tasks[index]);
-    let (summary, dag, share) =
-        (&survey.summary.tasks[index], task.task.dag(), survey.charted.len());
+    let (task, found) = (&run.plan.tasks[index], &stats.tasks[index]);
+    let (summary, dag, share) = (&stats.summary.tasks[index], task.task.dag(), stats.charted.len());
     put!(out, "\n<section id=task-{index}><h2>{}</h2><p class=facts>", name(task.task.name()));
-    put!(out, "{}, ", count(dag.node_count() as u64, "node"));
-    put!(
-        out,
-        "{} · volume {} · ",
-        count(dag.edge_count() as u64, "edge"),
-        format_time(dag.volume())
-    );
+    put!(out, "{}, ", count(dag.node_count(), "node"));
+    put!(out, "{} · volume {} · ", count(dag.edge_count(), "edge"), format_time(dag.volume()));
     put!(out, "longest path {} · ", format_time(longest_path(dag)));
     put!(out, "period {} · policy {}</p>", format_time(task.period), task.schedule.policy);
     list(out, "remarks", &summary.incidents());
 
     put!(out, "<div class=pair><figure><h3>Response times</h3>");
-    plots::distribution(out, summary, detail);
+    plots::distribution(out, summary, charts);
     put!(out, "</figure><figure><h3>Job by job</h3>");
-    plots::series(out, summary, detail);
+    plots::series(out, summary, charts);
     put!(out, "</figure></div>");
 
-    if let Some(exhibit) = &found.exhibit {
+    if let Some(charted_job) = &found.charted_job {
         let (record, lead) =
-            (&exhibit.record, if survey.chosen { "Job" } else { "The worst job:" });
+            (&charted_job.record, if stats.chosen { "Job" } else { "The worst job:" });
         put!(
             out,
             "\n<figure><h3>{lead} {}{}",
-            if survey.chosen { "" } else { "number " },
+            if stats.chosen { "" } else { "number " },
             record.end.job
         );
         put!(out, "<span>{}, {}", format_time(taken(record)), fate(task, record));
@@ -58,20 +53,16 @@ pub(super) fn write(
             put!(out, "; {}", parts_in_words(task, record));
         }
         put!(out, "</span></h3>");
-        if exhibit.trail.slices.is_empty() {
+        if charted_job.events.slices.is_empty() {
             put!(out, "<p class=facts>Its slices were not recorded.</p>");
         } else {
-            gantt::draw(out, run, summary, exhibit, detail, share);
+            gantt::draw(out, run, summary, charted_job, charts, share);
         }
         put!(out, "</figure>");
     }
     put!(out, "\n<figure><h3>Graph");
     if !task.schedule.paths.is_empty() {
-        put!(
-            out,
-            "<span>with a collection of {}</span>",
-            count(task.schedule.paths.len() as u64, "path")
-        );
+        put!(out, "<span>with a collection of {}</span>", count(task.schedule.paths.len(), "path"));
     }
     put!(out, "</h3>");
     graph::draw(out, task, share);
@@ -128,7 +119,7 @@ fn stretch(class: &str, from: Nanos, to: Nanos, whole: Nanos) -> String {
     format!("<i class='{class}' style='left:{left:.1}%;width:{width:.1}%'></i>")
 }
 
-fn causes(out: &mut String, task: &TaskPlan, summary: &TaskSummary, found: &TaskSurvey) {
+fn causes(out: &mut String, task: &TaskPlan, summary: &TaskSummary, found: &TaskStats) {
     let ranked = summary.causes.ranked();
     if ranked.is_empty() {
         return;
@@ -170,7 +161,7 @@ fn causes(out: &mut String, task: &TaskPlan, summary: &TaskSummary, found: &Task
     table(out, &[">Job", ">Time", "Outcome", "Time by cause", ""], rows);
 }
 
-fn reservations(out: &mut String, run: &Run, task: &TaskPlan, found: &TaskSurvey, most: usize) {
+fn reservations(out: &mut String, run: &Run, task: &TaskPlan, found: &TaskStats, most: usize) {
     let Some(kind) = run.plan.reservation else { return };
     put!(out, "\n<h3>Reservations<span>{kind}; the service that each got in one job</span></h3>");
     let lanes = task.lanes.iter().zip(&found.services).enumerate();
@@ -201,19 +192,19 @@ fn reservations(out: &mut String, run: &Run, task: &TaskPlan, found: &TaskSurvey
     legend(out, [("low", "mean"), ("range", "most"), ("mark", "budget")].into_iter().chain(cut));
 }
 
-fn nodes(out: &mut String, task: &TaskPlan, found: &TaskSurvey, most: usize) {
+fn nodes(out: &mut String, task: &TaskPlan, found: &TaskStats, most: usize) {
     let (dag, palette) = (task.task.dag(), Palette::new(task));
     let mut order: Vec<_> = dag.nodes().collect();
     // In whole percent, so that the clock's noise does not shuffle nodes that all use their WCET.
     order.sort_by_key(|&node| {
-        let (NodeSurvey { work, overruns, .. }, wcet) = (found.nodes[node], dag.wcet(node));
+        let (NodeStats { work, overruns, .. }, wcet) = (found.nodes[node], dag.wcet(node));
         let used = (u128::from(work.most) * 100).checked_div(wcet.into());
         std::cmp::Reverse((overruns > 0, used.unwrap_or(0), wcet))
     });
     let reach = |&node: &usize| dag.wcet(node).max(found.nodes[node].work.most);
     let whole = order.iter().map(reach).max().unwrap_or(0);
     let row = |&node: &usize| {
-        let NodeSurvey { work, overruns, most_stalled, .. } = found.nodes[node];
+        let NodeStats { work, overruns, most_stalled, .. } = found.nodes[node];
         let (wcet, class) = (dag.wcet(node), palette.class(node));
         let time = |time| if work.count == 0 { "–".into() } else { format_time(time) };
         let bars = stretch(if overruns > 0 { "range over" } else { "range" }, 0, work.most, whole)
@@ -236,7 +227,7 @@ fn nodes(out: &mut String, task: &TaskPlan, found: &TaskSurvey, most: usize) {
     table(out, &columns, open.iter().map(row));
     legend(out, [("low", "mean"), ("range", "most"), ("mark", "WCET")]);
     if !rest.is_empty() {
-        put!(out, "<details><summary>{}", count(rest.len().min(most) as u64, "more node"));
+        put!(out, "<details><summary>{}", count(rest.len().min(most), "more node"));
         if rest.len() > most {
             put!(
                 out,

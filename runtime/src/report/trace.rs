@@ -5,9 +5,10 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use super::survey::{Survey, taken};
+use super::stats::{RunStats, taken};
 use crate::model::{Nanos, format_time};
-use crate::record::{Entry, JobRecord, Run, Trail, ending_name, format_count};
+use crate::record::{Entry, JobEvents, JobRecord, Run, ending_name};
+use crate::words::format_count;
 
 /// Perfetto groups tracks by process. Task n is process `FIRST_TASK + n`.
 const CPUS: usize = 1;
@@ -33,26 +34,31 @@ fn microseconds(time: Nanos) -> f64 {
 }
 
 /// As many rows as hold about `most` slices, around the job that took most of its bound.
-fn window(run: &Run, survey: &Survey, most: u64) -> Range<u64> {
-    let weight = survey.slices.max(survey.rows);
+fn window(run: &Run, stats: &RunStats, most: u64) -> Range<u64> {
+    let weight = stats.slices.max(stats.rows);
     if weight <= most {
-        return 0..survey.rows;
+        return 0..stats.rows;
     }
-    let rows = ((u128::from(most) * u128::from(survey.rows) / u128::from(weight)) as u64).max(1);
-    let exhibits = survey.tasks.iter().filter_map(|task| task.exhibit.as_ref());
-    let worst = exhibits.max_by_key(|exhibit| {
-        let bound = run.plan.tasks[exhibit.record.end.task].bound.max(1);
-        u128::from(taken(&exhibit.record)) * 1_000_000 / u128::from(bound)
+    let rows = ((u128::from(most) * u128::from(stats.rows) / u128::from(weight)) as u64).max(1);
+    let charted_jobs = stats.tasks.iter().filter_map(|task| task.charted_job.as_ref());
+    let worst = charted_jobs.max_by_key(|charted_job| {
+        let bound = run.plan.tasks[charted_job.record.end.task].bound.max(1);
+        u128::from(taken(&charted_job.record)) * 1_000_000 / u128::from(bound)
     });
-    let first = worst.map_or(0, |exhibit| exhibit.row).saturating_sub(rows / 2);
-    let first = first.min(survey.rows - rows);
+    let first = worst.map_or(0, |charted_job| charted_job.row).saturating_sub(rows / 2);
+    let first = first.min(stats.rows - rows);
     first..first + rows
 }
 
 impl<'a> Trace<'a> {
-    pub fn begin(file: &'a mut dyn Write, run: &'a Run, survey: &Survey, most_slices: u64) -> Self {
+    pub fn begin(
+        file: &'a mut dyn Write,
+        run: &'a Run,
+        stats: &RunStats,
+        most_slices: u64,
+    ) -> Self {
         let written = file.write_all(br#"{"displayTimeUnit":"ns","traceEvents":["#);
-        let (window, rows) = (window(run, survey, most_slices), survey.rows);
+        let (window, rows) = (window(run, stats, most_slices), stats.rows);
         let mut trace =
             Self { file, run, window, rows, next_row: 0, span: None, events: 0, written };
         let mut name = |what: &str, pid: usize, tid: usize, name: &str| {
@@ -67,7 +73,7 @@ impl<'a> Trace<'a> {
                 name("thread_name", pid, track(pid, core), &format!("CPU {cpu}"));
             }
         }
-        if survey.stalls.count > 0 {
+        if stats.stalls.count > 0 {
             name("process_name", STALLS, 0, "Stalls");
         }
         for (index, task) in run.plan.tasks.iter().enumerate() {
@@ -83,7 +89,7 @@ impl<'a> Trace<'a> {
                 let name = format!("stall on CPU {}", self.run.cpus[stall.core]);
                 self.overlapping(STALLS, &name, (stall.start, stall.end), json!({}));
             }
-            Entry::Job(record, trail) if inside => self.job(record, trail),
+            Entry::Job(record, events) if inside => self.job(record, events),
             _ => {}
         }
         self.next_row += u64::from(matches!(entry, Entry::Job(..)));
@@ -105,7 +111,7 @@ impl<'a> Trace<'a> {
         Ok(note)
     }
 
-    fn job(&mut self, record: &JobRecord, trail: &Trail) {
+    fn job(&mut self, record: &JobRecord, events: &JobEvents) {
         let (end, plan) = (&record.end, &self.run.plan);
         let (task, pid) = (&plan.tasks[end.task], FIRST_TASK + end.task);
         let (dag, name) = (task.task.dag(), task.task.name());
@@ -123,7 +129,7 @@ impl<'a> Trace<'a> {
             self.put(json!({"ph": "i", "s": "p", "name": "deadline missed", "pid": pid, "tid": 0,
                 "ts": ts, "args": {"job": end.job}}));
         }
-        for slice in &trail.slices {
+        for slice in &events.slices {
             let args = json!({
                 "task": name, "job": end.job, "level": task.schedule.levels[slice.node],
                 "ending": ending_name(slice.ending), "wcet_ns": dag.wcet(slice.node),
@@ -131,7 +137,7 @@ impl<'a> Trace<'a> {
             });
             self.on_core(CPUS, slice.core, dag.name(slice.node), (slice.start, slice.end), args);
         }
-        for service in &trail.services {
+        for service in &events.services {
             let reservation = task.lanes[end.lane][service.reservation];
             for core in plan.partitions[reservation.partition].clone().take(reservation.width) {
                 let args = json!({"job": end.job, "reservation": service.reservation,

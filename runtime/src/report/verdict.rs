@@ -1,8 +1,9 @@
 //! The top of the page: what the run showed, in a sentence and a few figures.
 
 use super::html::{list, percent, put, sentence};
-use super::survey::Survey;
-use crate::record::{Cause, Summary, TaskSummary, count, format_count};
+use super::stats::RunStats;
+use crate::record::{Cause, Summary, TaskSummary};
+use crate::words::{count, format_count};
 
 fn sum(summary: &Summary, of: impl Fn(&TaskSummary) -> u64) -> u64 {
     summary.tasks.iter().map(of).fold(0, u64::saturating_add)
@@ -22,7 +23,7 @@ pub fn headline(summary: &Summary) -> String {
     }
 }
 
-pub(super) fn write(out: &mut String, Survey { summary, findings, .. }: &Survey) {
+pub(super) fn write(out: &mut String, RunStats { summary, findings, .. }: &RunStats) {
     let mut troubles = summary.troubles();
     if !summary.realtime && !summary.simulated {
         troubles

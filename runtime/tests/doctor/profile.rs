@@ -12,6 +12,7 @@ const PINNED: Platform = Platform {
     migration_ns: 12_000,
     stall_ns: 80_000,
     stall_ppm: 4_000,
+    stall_windows: Vec::new(),
     realtime_budget_ns: Some((950_000_000, 1_000_000_000)),
 };
 

@@ -123,6 +123,7 @@ fn virtual_machine() -> Platform {
         stall_ns: 50 * US,
         stall_ppm: 5_000,
         realtime_budget_ns: Some((950 * MS, SECOND)),
+        ..Platform::default()
     }
 }
 

@@ -78,6 +78,6 @@ fn stages(rig: &Rig, time: Nanos) -> Result<Platform> {
         migration_ns: high(&swaps.migrations, EACH_NODE),
         stall_ns,
         stall_ppm,
-        realtime_budget_ns: None,
+        ..Platform::default()
     })
 }

@@ -9,10 +9,10 @@ mod rules;
 use std::collections::BTreeMap;
 
 pub use findings::{Breach, Finding, Findings};
-use rules::{Allowance, Case};
+use rules::{Allowance, JobAudit};
 
-use super::Trail;
-use super::spans::Spans;
+use super::JobEvents;
+use super::intervals::Intervals;
 use crate::analysis::Plan;
 use crate::dispatch::{JobEnd, Stall};
 use crate::model::Nanos;
@@ -26,16 +26,16 @@ pub struct Audit<'a> {
     plan: &'a Plan,
     allowance: Allowance,
     #[cfg(feature = "internals")]
-    trails: Vec<super::trail::Trails>,
+    open_jobs: Vec<super::job_events::OpenJobs>,
     /// On dedicated cores: the jobs that ended before job `next`.
-    waiting: BTreeMap<u64, (JobEnd, Trail)>,
+    waiting: BTreeMap<u64, (JobEnd, JobEvents)>,
     next: u64,
     /// Until when an older job may have used cores without a record.
     blind_until: Nanos,
     /// By core: the slices of the jobs checked so far.
-    used: Vec<Spans>,
+    used: Vec<Intervals>,
     /// By core: their reservations' service, and their slices in idle time.
-    claimed: Vec<Spans>,
+    claimed: Vec<Intervals>,
     findings: Findings,
 }
 
@@ -44,17 +44,18 @@ impl<'a> Audit<'a> {
     /// Precedence, running once and sharing a core allow none.
     pub fn new(plan: &'a Plan, latency: Nanos) -> Self {
         // On dedicated cores, forgetting a slice too soon would make its core look idle.
-        let used = plan.reservation.map_or(Spans::keeping(usize::MAX), |_| Spans::default());
+        let used =
+            plan.reservation.map_or(Intervals::keeping(usize::MAX), |_| Intervals::default());
         Self {
             plan,
-            allowance: Allowance { latency, stalls: Spans::keeping(1 << 17) },
+            allowance: Allowance { latency, stalls: Intervals::keeping(1 << 17) },
             #[cfg(feature = "internals")]
-            trails: plan.tasks.iter().map(|_| Default::default()).collect(),
+            open_jobs: plan.tasks.iter().map(|_| Default::default()).collect(),
             waiting: BTreeMap::new(),
             next: 0,
             blind_until: 0,
             used: vec![used; plan.cores],
-            claimed: vec![Spans::default(); plan.cores],
+            claimed: vec![Intervals::default(); plan.cores],
             findings: Findings { latency, ..Findings::default() },
         }
     }
@@ -64,17 +65,17 @@ impl<'a> Audit<'a> {
     pub fn event(&mut self, event: &crate::dispatch::Event) {
         use crate::dispatch::Event;
         match event {
-            Event::Slice(slice) => self.trails[slice.task].of(slice.job).slices.push(*slice),
+            Event::Slice(slice) => self.open_jobs[slice.task].of(slice.job).slices.push(*slice),
             Event::Service(service) => {
-                self.trails[service.task].of(service.job).services.push(*service);
+                self.open_jobs[service.task].of(service.job).services.push(*service);
             }
             Event::Stall(stall) => self.stall(stall),
             Event::Fault(_) => {}
             Event::Job(end) => {
                 let in_flight = self.plan.tasks[end.task].in_flight;
-                let trail = self.trails[end.task].take(end.job, in_flight);
-                self.job(end, &trail);
-                self.trails[end.task].recycle(trail);
+                let events = self.open_jobs[end.task].take(end.job, in_flight);
+                self.job(end, &events);
+                self.open_jobs[end.task].recycle(events);
             }
         }
     }
@@ -85,11 +86,11 @@ impl<'a> Audit<'a> {
     }
 
     /// Takes a whole job, in place of its events.
-    pub fn job(&mut self, end: &JobEnd, trail: &Trail) {
+    pub fn job(&mut self, end: &JobEnd, events: &JobEvents) {
         if self.plan.reservation.is_some() || self.plan.tasks[end.task].in_flight <= 1 {
-            return self.check(end, trail);
+            return self.check(end, events);
         }
-        self.waiting.insert(end.job, (*end, trail.clone()));
+        self.waiting.insert(end.job, (*end, events.clone()));
         self.check_waiting(MOST_WAITING);
     }
 
@@ -108,14 +109,14 @@ impl<'a> Audit<'a> {
                 let ends = self.waiting.values().map(|(end, _)| end.end);
                 self.blind_until = ends.fold(self.blind_until, Nanos::max);
             }
-            if let Some((end, trail)) = self.waiting.remove(&job) {
-                self.check(&end, &trail);
+            if let Some((end, events)) = self.waiting.remove(&job) {
+                self.check(&end, &events);
             }
             self.next = self.next.max(job.saturating_add(1));
         }
     }
 
-    fn check(&mut self, end: &JobEnd, trail: &Trail) {
+    fn check(&mut self, end: &JobEnd, events: &JobEvents) {
         let Some(activated) = end.activated else { return };
         if !end.recorded {
             self.findings.unrecorded += 1;
@@ -123,7 +124,7 @@ impl<'a> Audit<'a> {
             return;
         }
         self.findings.audited += 1;
-        let mut case = Case::new(self.plan, &self.allowance, end, activated, trail);
+        let mut case = JobAudit::new(self.plan, &self.allowance, end, activated, events);
         let waits = case.follow_nodes();
         case.check_levels(&waits);
         if self.plan.reservation.is_some() {

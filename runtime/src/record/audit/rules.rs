@@ -9,8 +9,8 @@ use super::{Breach, Finding};
 use crate::analysis::{Plan, TaskPlan};
 use crate::dispatch::{Ending, JobEnd, Service, Slice};
 use crate::model::{Dag, Nanos, NodeId};
-use crate::record::Trail;
-use crate::record::spans::Spans;
+use crate::record::JobEvents;
+use crate::record::intervals::Intervals;
 
 type Stretch = (Nanos, Nanos);
 
@@ -18,7 +18,7 @@ type Stretch = (Nanos, Nanos);
 #[derive(Debug)]
 pub(super) struct Allowance {
     pub latency: Nanos,
-    pub stalls: Spans,
+    pub stalls: Intervals,
 }
 
 impl Allowance {
@@ -37,7 +37,7 @@ pub(super) struct Wait {
     stretch: Stretch,
 }
 
-pub(super) struct Case<'a> {
+pub(super) struct JobAudit<'a> {
     plan: &'a Plan,
     task: &'a TaskPlan,
     allowance: &'a Allowance,
@@ -49,17 +49,17 @@ pub(super) struct Case<'a> {
     pub found: BTreeMap<Breach, Finding>,
 }
 
-impl<'a> Case<'a> {
+impl<'a> JobAudit<'a> {
     pub fn new(
         plan: &'a Plan,
         allowance: &'a Allowance,
         end: &'a JobEnd,
         activated: Nanos,
-        trail: &'a Trail,
+        events: &'a JobEvents,
     ) -> Self {
-        let mut slices = trail.slices.clone();
+        let mut slices = events.slices.clone();
         slices.sort_unstable_by_key(|s| (s.node, s.start, s.end, s.ending != Ending::Stopped));
-        let (task, services) = (&plan.tasks[end.task], trail.services.as_slice());
+        let (task, services) = (&plan.tasks[end.task], events.services.as_slice());
         Self { plan, task, allowance, end, activated, slices, services, found: BTreeMap::new() }
     }
 
@@ -176,13 +176,14 @@ impl<'a> Case<'a> {
         if waits.is_empty() {
             return;
         }
-        let waiting = Spans::of(waits.iter().map(|wait| wait.stretch));
+        let waiting = Intervals::of(waits.iter().map(|wait| wait.stretch));
         let mut by_core: Vec<_> = self.slices.iter().map(|s| (s.core, s.start, s.end)).collect();
         by_core.sort_unstable();
         let mut first: Option<(Stretch, usize)> = None;
         for (core, stretches) in own_cores {
             let own = by_core[by_core.partition_point(|slice| slice.0 < core)..].iter();
-            let busy = Spans::of(own.take_while(|s| s.0 == core).map(|slice| (slice.1, slice.2)));
+            let busy =
+                Intervals::of(own.take_while(|s| s.0 == core).map(|slice| (slice.1, slice.2)));
             let idle = stretches.flat_map(|(from, to)| busy.gaps(from, to));
             let mut idle = idle.filter_map(|gap| self.allowance.beyond(gap));
             let both = idle.find_map(|(from, to)| waiting.within(from, to).next());
@@ -201,7 +202,7 @@ impl<'a> Case<'a> {
     }
 
     /// Checks the slices against those in `used`, and adds them.
-    pub fn check_overlap(&mut self, used: &mut [Spans]) {
+    pub fn check_overlap(&mut self, used: &mut [Intervals]) {
         self.slices.sort_unstable_by_key(|slice| slice.start);
         let mut findings = Vec::new();
         for slice in &self.slices {
@@ -213,7 +214,7 @@ impl<'a> Case<'a> {
     }
 
     /// Checks budgets and isolation, adds to `claimed`, and returns when the job held each core.
-    pub fn check_reservations(&mut self, claimed: &mut [Spans]) -> BTreeMap<usize, Spans> {
+    pub fn check_reservations(&mut self, claimed: &mut [Intervals]) -> BTreeMap<usize, Intervals> {
         let lane = self.task.lanes.get(self.end.lane).map_or(&[][..], Vec::as_slice);
         let mut held = BTreeMap::new();
         let mut findings = Vec::new();
@@ -238,10 +239,10 @@ impl<'a> Case<'a> {
             {
                 let shared = claim(core, start, end).map(|s| self.finding(Breach::Isolation, s));
                 findings.extend(shared.map(|finding| Finding { core: Some(core), ..finding }));
-                held.entry(core).or_insert_with(|| Spans::of([])).insert(start, end);
+                held.entry(core).or_insert_with(|| Intervals::of([])).insert(start, end);
             }
         }
-        let nowhere = Spans::of([]);
+        let nowhere = Intervals::of([]);
         for slice in &self.slices {
             let astray = if slice.background {
                 claim(slice.core, slice.start, slice.end)

@@ -1,23 +1,24 @@
 //! Reads a run folder back, in one pass and constant memory, whether or not the run ended well.
 
+mod log_reader;
 mod rows;
-mod sheet;
 
 use std::path::{Path, PathBuf};
 
+use log_reader::LogReader;
 use rows::Rows;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use sheet::Sheet;
 
 use super::folder::{JOBS, PLAN, RUN, SERVICES, SLICES, STALLS};
 use super::stored_plan::StoredPlan;
-use super::tally::Tally;
-use super::{FORMAT_VERSION, JobRecord, Summary, Trail, count};
+use super::totals::TaskTotals;
+use super::{FORMAT_VERSION, JobEvents, JobRecord, Summary};
 use crate::analysis::Plan;
 use crate::dispatch::Stall;
 use crate::error::{Error, Result};
 use crate::model::Nanos;
+use crate::words::count;
 
 /// A run folder.
 #[derive(Debug)]
@@ -38,7 +39,7 @@ pub struct Run {
 #[allow(missing_docs)]
 pub enum Entry<'a> {
     Stall(&'a Stall),
-    Job(&'a JobRecord, &'a Trail),
+    Job(&'a JobRecord, &'a JobEvents),
 }
 
 impl Run {
@@ -77,14 +78,14 @@ impl Run {
     pub fn read(&self, mut visit: impl FnMut(Entry)) -> Result<Summary> {
         let rows = Rows::new(&self.plan, &self.cpus);
         // The jobs first: their slices and services are written before them.
-        let mut jobs = Sheet::open(self.dir.join(JOBS), rows::jobs::NAMES)?;
-        let mut slices = Sheet::open(self.dir.join(SLICES), rows::slices::NAMES)?;
-        let mut services = Sheet::open(self.dir.join(SERVICES), rows::services::NAMES)?;
-        let mut stalls = Sheet::open(self.dir.join(STALLS), rows::stalls::NAMES)?;
-        let tally = |task| Tally::new(task, self.summary.simulated);
-        let mut tallies: Vec<_> = self.plan.tasks.iter().map(tally).collect();
+        let mut jobs = LogReader::open(self.dir.join(JOBS), rows::jobs::NAMES)?;
+        let mut slices = LogReader::open(self.dir.join(SLICES), rows::slices::NAMES)?;
+        let mut services = LogReader::open(self.dir.join(SERVICES), rows::services::NAMES)?;
+        let mut stalls = LogReader::open(self.dir.join(STALLS), rows::stalls::NAMES)?;
+        let tally = |task| TaskTotals::new(task, self.summary.simulated);
+        let mut totals: Vec<_> = self.plan.tasks.iter().map(tally).collect();
         let mut summary = self.summary.clone();
-        let (mut trail, mut read, mut bare) = (Trail::default(), 0, 0);
+        let (mut events, mut read, mut bare) = (JobEvents::default(), 0, 0);
         loop {
             while let Some(stall) = rows.stall(&stalls, read)? {
                 visit(Entry::Stall(&stall));
@@ -94,25 +95,25 @@ impl Run {
                 break;
             }
             let mut record = rows.job(&jobs)?;
-            trail.slices.clear();
-            trail.services.clear();
+            events.slices.clear();
+            events.services.clear();
             while rows.has_slice(&slices, &record.end)? {
-                trail.slices.push(rows.slice(&slices, &record.end)?);
+                events.slices.push(rows.slice(&slices, &record.end)?);
                 slices.advance()?;
             }
             while rows.has_service(&services, &record.end)? {
-                trail.services.push(rows.service(&services, &record.end)?);
+                events.services.push(rows.service(&services, &record.end)?);
                 services.advance()?;
             }
             let end = &mut record.end;
             let cut = (slices.torn && !slices.has_row()) || (services.torn && !services.has_row());
-            if end.recorded && (trail.slices.is_empty() || (cut && summary.complete)) {
+            if end.recorded && (events.slices.is_empty() || (cut && summary.complete)) {
                 bare += u64::from(end.reason.is_none());
                 end.recorded = false;
             }
             summary.duration_ns = summary.duration_ns.max(end.end);
-            tallies[end.task].add(&self.plan.tasks[end.task], &record, &trail);
-            visit(Entry::Job(&record, &trail));
+            totals[end.task].add(&self.plan.tasks[end.task], &record, &events);
+            visit(Entry::Job(&record, &events));
             read += 1;
             jobs.advance()?;
         }
@@ -132,14 +133,14 @@ impl Run {
         if stray > 0 && self.summary.complete {
             warn(format!("{} of slices or services matched no job", count(stray, "row")));
         }
-        for (name, sheet) in [(JOBS, jobs), (SLICES, slices), (SERVICES, services)] {
-            if sheet.torn {
+        for (name, log) in [(JOBS, jobs), (SLICES, slices), (SERVICES, services)] {
+            if log.torn {
                 warn(format!("the last row of {name} is cut short, and was left out"));
             }
         }
         // After failed writes, a `run.json` that is out of date may still know more than the rows.
         if !summary.complete && read >= known {
-            summary.tasks = tallies.iter().map(Tally::summary).collect();
+            summary.tasks = totals.iter().map(TaskTotals::summary).collect();
         }
         Ok(summary)
     }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::de::value::{Error as ValueError, StrDeserializer};
 
-use super::sheet::Sheet;
+use super::log_reader::LogReader;
 use crate::analysis::Plan;
 use crate::dispatch::{Ending, JobEnd, NodeError, Service, Slice, Stall};
 use crate::error::Result;
@@ -77,29 +77,28 @@ impl<'a> Rows<'a> {
     }
 
     /// Whether the next row's `task` and `job` are this job's.
-    fn belongs(&self, sheet: &Sheet, task: usize, job: usize, end: &JobEnd) -> Result<bool> {
+    fn belongs(&self, log: &LogReader, task: usize, job: usize, end: &JobEnd) -> Result<bool> {
         let name = self.plan.tasks[end.task].task.name();
-        Ok(sheet.has_row() && sheet.value(job, number)? == end.job && sheet.text(task) == name)
+        Ok(log.has_row() && log.value(job, number)? == end.job && log.text(task) == name)
     }
 
-    pub fn has_slice(&self, sheet: &Sheet, end: &JobEnd) -> Result<bool> {
-        self.belongs(sheet, slices::Column::task as usize, slices::Column::job as usize, end)
+    pub fn has_slice(&self, log: &LogReader, end: &JobEnd) -> Result<bool> {
+        self.belongs(log, slices::Column::task as usize, slices::Column::job as usize, end)
     }
 
-    pub fn has_service(&self, sheet: &Sheet, end: &JobEnd) -> Result<bool> {
-        self.belongs(sheet, services::Column::task as usize, services::Column::job as usize, end)
+    pub fn has_service(&self, log: &LogReader, end: &JobEnd) -> Result<bool> {
+        self.belongs(log, services::Column::task as usize, services::Column::job as usize, end)
     }
 
-    pub fn job(&self, sheet: &Sheet) -> Result<JobRecord> {
+    pub fn job(&self, log: &LogReader) -> Result<JobRecord> {
         use jobs::Column as C;
-        let time = |column: C| sheet.value(column as usize, number);
-        let maybe = |column: C| sheet.optional(column as usize, number);
+        let time = |column: C| log.value(column as usize, number);
+        let maybe = |column: C| log.optional(column as usize, number);
         let part = |column: C| maybe(column).map(Option::unwrap_or_default);
-        let task = sheet.value(C::task as usize, |name| self.tasks.get(name).copied())?;
-        let node =
-            |column: C| sheet.optional(column as usize, |n| self.nodes[task].get(n).copied());
+        let task = log.value(C::task as usize, |name| self.tasks.get(name).copied())?;
+        let node = |column: C| log.optional(column as usize, |n| self.nodes[task].get(n).copied());
         let lanes = self.plan.tasks[task].lanes.len();
-        let lane = sheet.optional(C::lane as usize, |text| index(text).filter(|&n| n < lanes))?;
+        let lane = log.optional(C::lane as usize, |text| index(text).filter(|&n| n < lanes))?;
         let end = JobEnd {
             task,
             job: time(C::job)?,
@@ -109,15 +108,15 @@ impl<'a> Rows<'a> {
             noticed: time(C::noticed_ns)?,
             activated: maybe(C::activated_ns)?,
             end: time(C::end_ns)?,
-            reason: sheet.optional(C::reason as usize, variant)?,
+            reason: log.optional(C::reason as usize, variant)?,
             node: node(C::failed_node)?,
             exhausted: maybe(C::exhausted_ns)?,
-            recorded: sheet.value(C::recorded as usize, flag)?,
+            recorded: log.value(C::recorded as usize, flag)?,
             ..JobEnd::default()
         };
         Ok(JobRecord {
             start: maybe(C::start_ns)?,
-            cause: sheet.optional(C::cause as usize, variant)?,
+            cause: log.optional(C::cause as usize, variant)?,
             cause_node: node(C::cause_node)?,
             parts: Parts {
                 overrun: part(C::overrun_ns)?,
@@ -127,52 +126,52 @@ impl<'a> Rows<'a> {
                 overhead: part(C::overhead_ns)?,
                 unexplained: part(C::unexplained_ns)?,
             },
-            error: sheet.optional(C::error as usize, |text| Some(NodeError::from(text).into()))?,
+            error: log.optional(C::error as usize, |text| Some(NodeError::from(text).into()))?,
             ..JobRecord::new(&self.plan.tasks[task], end)
         })
     }
 
-    pub fn slice(&self, sheet: &Sheet, &JobEnd { task, job, .. }: &JobEnd) -> Result<Slice> {
+    pub fn slice(&self, log: &LogReader, &JobEnd { task, job, .. }: &JobEnd) -> Result<Slice> {
         use slices::Column as C;
         let endings = [Ending::Finished, Ending::Stopped, Ending::Failed];
         let ending = |text: &str| endings.into_iter().find(|&ending| ending_name(ending) == text);
-        let (start, end) = stretch(sheet, C::start_ns as usize, C::end_ns as usize)?;
+        let (start, end) = stretch(log, C::start_ns as usize, C::end_ns as usize)?;
         Ok(Slice {
             task,
             job,
-            node: sheet.value(C::node as usize, |name| self.nodes[task].get(name).copied())?,
-            core: sheet.value(C::cpu as usize, |text| self.core(text))?,
-            decided: sheet.value(C::decided_ns as usize, number)?,
+            node: log.value(C::node as usize, |name| self.nodes[task].get(name).copied())?,
+            core: log.value(C::cpu as usize, |text| self.core(text))?,
+            decided: log.value(C::decided_ns as usize, number)?,
             start,
             end,
-            ending: sheet.value(C::ending as usize, ending)?,
-            work: sheet.optional(C::work_ns as usize, number)?.unwrap_or(0),
-            background: sheet.value(C::background as usize, flag)?,
+            ending: log.value(C::ending as usize, ending)?,
+            work: log.optional(C::work_ns as usize, number)?.unwrap_or(0),
+            background: log.value(C::background as usize, flag)?,
         })
     }
 
-    pub fn service(&self, sheet: &Sheet, job: &JobEnd) -> Result<Service> {
+    pub fn service(&self, log: &LogReader, job: &JobEnd) -> Result<Service> {
         use services::Column as C;
         let count = self.plan.tasks[job.task].lanes.get(job.lane).map_or(0, Vec::len);
         let reservation =
-            sheet.value(C::reservation as usize, |t| index(t).filter(|&n| n < count))?;
-        let (start, end) = stretch(sheet, C::start_ns as usize, C::end_ns as usize)?;
+            log.value(C::reservation as usize, |t| index(t).filter(|&n| n < count))?;
+        let (start, end) = stretch(log, C::start_ns as usize, C::end_ns as usize)?;
         Ok(Service { task: job.task, job: job.job, reservation, start, end })
     }
 
     /// The next stall, if at most `jobs` rows of `jobs.csv` came before it.
-    pub fn stall(&self, sheet: &Sheet, jobs: u64) -> Result<Option<Stall>> {
+    pub fn stall(&self, log: &LogReader, jobs: u64) -> Result<Option<Stall>> {
         use stalls::Column as C;
-        if !sheet.has_row() || sheet.value(C::jobs_before as usize, number)? > jobs {
+        if !log.has_row() || log.value(C::jobs_before as usize, number)? > jobs {
             return Ok(None);
         }
-        let core = sheet.value(C::cpu as usize, |text| self.core(text))?;
-        let (start, end) = stretch(sheet, C::start_ns as usize, C::end_ns as usize)?;
+        let core = log.value(C::cpu as usize, |text| self.core(text))?;
+        let (start, end) = stretch(log, C::start_ns as usize, C::end_ns as usize)?;
         Ok(Some(Stall { core, start, end }))
     }
 }
 
-fn stretch(sheet: &Sheet, start: usize, end: usize) -> Result<(u64, u64)> {
-    let start = sheet.value(start, number)?;
-    Ok((start, sheet.value(end, |text| number(text).filter(|&end| end >= start))?))
+fn stretch(log: &LogReader, start: usize, end: usize) -> Result<(u64, u64)> {
+    let start = log.value(start, number)?;
+    Ok((start, log.value(end, |text| number(text).filter(|&end| end >= start))?))
 }

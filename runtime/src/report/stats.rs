@@ -5,7 +5,7 @@ use crate::analysis::TaskPlan;
 use crate::dispatch::Ending;
 use crate::error::{Error, Result};
 use crate::model::Nanos;
-use crate::record::{Audit, Entry, Findings, JobRecord, Run, Summary, Trail};
+use crate::record::{Audit, Entry, Findings, JobEvents, JobRecord, Run, Summary};
 
 /// How many of a task's slowest jobs are listed.
 const SLOWEST: usize = 8;
@@ -16,14 +16,14 @@ const TIMING_GRAIN: Nanos = 2_000;
 
 /// The least, mean and most of some times.
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct Spread {
+pub(super) struct MinMeanMax {
     pub count: u64,
     pub least: Nanos,
     pub most: Nanos,
     sum: u128,
 }
 
-impl Spread {
+impl MinMeanMax {
     pub fn add(&mut self, time: Nanos) {
         self.least = if self.count == 0 { time } else { self.least.min(time) };
         self.most = self.most.max(time);
@@ -37,8 +37,8 @@ impl Spread {
 }
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(super) struct NodeSurvey {
-    pub work: Spread,
+pub(super) struct NodeStats {
+    pub work: MinMeanMax,
     pub overruns: u64,
     /// The most that it held a core without working, in one job.
     pub most_stalled: Nanos,
@@ -48,36 +48,36 @@ pub(super) struct NodeSurvey {
 
 /// The job that a task's Gantt chart shows.
 #[derive(Debug)]
-pub(super) struct Exhibit {
+pub(super) struct ChartedJob {
     pub record: JobRecord,
-    pub trail: Trail,
+    pub events: JobEvents,
     /// Its row in `jobs.csv`.
     pub row: u64,
 }
 
 #[derive(Debug, Default)]
-pub(super) struct TaskSurvey {
-    pub nodes: Vec<NodeSurvey>,
+pub(super) struct TaskStats {
+    pub nodes: Vec<NodeStats>,
     /// By lane and reservation: the service in one job.
-    pub services: Vec<Vec<Spread>>,
+    pub services: Vec<Vec<MinMeanMax>>,
     /// Of the jobs that got under way, the slowest first.
     pub slowest: Vec<JobRecord>,
-    pub exhibit: Option<Exhibit>,
+    pub charted_job: Option<ChartedJob>,
     pub last_job: u64,
 }
 
 #[derive(Debug)]
-pub(super) struct Survey {
+pub(super) struct RunStats {
     pub summary: Summary,
     pub findings: Findings,
-    pub tasks: Vec<TaskSurvey>,
+    pub tasks: Vec<TaskStats>,
     /// The tasks that get charts, in the plan's order.
     pub charted: Vec<usize>,
-    /// The exhibits were asked for by number.
+    /// The charted jobs were asked for by number.
     pub chosen: bool,
     pub rows: u64,
     pub slices: u64,
-    pub stalls: Spread,
+    pub stalls: MinMeanMax,
 }
 
 /// From a job's nominal release to its end, however it ended.
@@ -85,28 +85,30 @@ pub(super) fn taken(record: &JobRecord) -> Nanos {
     record.end.end.saturating_sub(record.end.release)
 }
 
-impl Survey {
+impl RunStats {
     pub fn take(run: &Run, options: &Options) -> Result<Self> {
         let plan = &run.plan;
         let mut audit = Audit::new(plan, options.latency.unwrap_or(run.audit_latency()));
-        let mut tasks: Vec<_> = plan.tasks.iter().map(TaskSurvey::new).collect();
+        let mut tasks: Vec<_> = plan.tasks.iter().map(TaskStats::new).collect();
         let grain = if run.summary.simulated { 0 } else { TIMING_GRAIN };
-        let (mut rows, mut slices, mut stalls) = (0, 0, Spread::default());
+        let (mut rows, mut slices, mut stalls) = (0, 0, MinMeanMax::default());
         let summary = run.read(|entry| match entry {
             Entry::Stall(stall) => {
                 audit.stall(stall);
                 stalls.add(stall.end - stall.start);
             }
-            Entry::Job(record, trail) => {
-                audit.job(&record.end, trail);
+            Entry::Job(record, events) => {
+                audit.job(&record.end, events);
                 let task = &mut tasks[record.end.task];
-                task.measure(&plan.tasks[record.end.task], record, trail, grain);
-                task.rank(record, trail, rows, options.job);
+                task.measure(&plan.tasks[record.end.task], record, events, grain);
+                task.rank(record, events, rows, options.job);
                 rows += 1;
-                slices += trail.slices.len() as u64;
+                slices += events.slices.len() as u64;
             }
         })?;
-        if let Some(job) = options.job.filter(|_| tasks.iter().all(|task| task.exhibit.is_none())) {
+        if let Some(job) =
+            options.job.filter(|_| tasks.iter().all(|task| task.charted_job.is_none()))
+        {
             return Err(Error::input(format!("--job {job}: no job of that number ran")));
         }
 
@@ -122,32 +124,36 @@ impl Survey {
     }
 }
 
-impl TaskSurvey {
+impl TaskStats {
     fn new(task: &TaskPlan) -> Self {
         Self {
-            nodes: vec![NodeSurvey::default(); task.task.dag().node_count()],
-            services: task.lanes.iter().map(|lane| vec![Spread::default(); lane.len()]).collect(),
+            nodes: vec![NodeStats::default(); task.task.dag().node_count()],
+            services: task
+                .lanes
+                .iter()
+                .map(|lane| vec![MinMeanMax::default(); lane.len()])
+                .collect(),
             ..Self::default()
         }
     }
 
-    fn measure(&mut self, task: &TaskPlan, record: &JobRecord, trail: &Trail, grain: Nanos) {
+    fn measure(&mut self, task: &TaskPlan, record: &JobRecord, events: &JobEvents, grain: Nanos) {
         self.last_job = self.last_job.max(record.end.job);
-        for slice in trail.slices.iter().filter(|slice| !slice.background) {
+        for slice in events.slices.iter().filter(|slice| !slice.background) {
             let node = &mut self.nodes[slice.node];
             node.held = node.held.saturating_add(slice.end - slice.start);
         }
-        for slice in trail.slices.iter().filter(|slice| slice.ending != Ending::Stopped) {
+        for slice in events.slices.iter().filter(|slice| slice.ending != Ending::Stopped) {
             let node = &mut self.nodes[slice.node];
             node.work.add(slice.work);
             node.overruns += u64::from(slice.work > task.task.dag().wcet(slice.node) + grain);
             node.most_stalled = node.most_stalled.max(node.held.saturating_sub(slice.work));
         }
-        trail.slices.iter().for_each(|slice| self.nodes[slice.node].held = 0);
+        events.slices.iter().for_each(|slice| self.nodes[slice.node].held = 0);
 
         if let Some(lane) = self.services.get_mut(record.end.lane).filter(|_| record.end.recorded) {
             let mut served: Vec<Nanos> = vec![0; lane.len()];
-            for service in &trail.services {
+            for service in &events.services {
                 let sum = &mut served[service.reservation];
                 *sum = sum.saturating_add(service.end - service.start);
             }
@@ -155,7 +161,7 @@ impl TaskSurvey {
         }
     }
 
-    fn rank(&mut self, record: &JobRecord, trail: &Trail, row: u64, wanted: Option<u64>) {
+    fn rank(&mut self, record: &JobRecord, events: &JobEvents, row: u64, wanted: Option<u64>) {
         if record.end.activated.is_none() {
             return;
         }
@@ -165,7 +171,8 @@ impl TaskSurvey {
             self.slowest.truncate(SLOWEST);
         }
         if wanted.map_or(place == 0, |job| job == record.end.job) {
-            self.exhibit = Some(Exhibit { record: record.clone(), trail: trail.clone(), row });
+            self.charted_job =
+                Some(ChartedJob { record: record.clone(), events: events.clone(), row });
         }
     }
 }

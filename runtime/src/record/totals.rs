@@ -7,7 +7,7 @@ use hdrhistogram::Histogram;
 
 use super::cause::timing_grain;
 use super::logs::reason_name;
-use super::{JobRecord, NodeFaults, NodeOverruns, Responses, TaskSummary, Trail};
+use super::{JobEvents, JobRecord, NodeFaults, NodeOverruns, Responses, TaskSummary};
 use crate::analysis::TaskPlan;
 use crate::dispatch::{Outcome, Reason};
 use crate::model::{Nanos, NodeId};
@@ -18,7 +18,7 @@ const MOST_FAULTS: usize = 32;
 const MOST_OVERRUNS: usize = 8;
 
 #[derive(Debug)]
-pub(super) struct Tally {
+pub(super) struct TaskTotals {
     /// All but `response_ns` and the overruns.
     totals: TaskSummary,
     /// Buckets are at most 1/1024 of their value wide.
@@ -31,7 +31,7 @@ pub(super) struct Tally {
     overruns: BTreeMap<NodeId, (NodeOverruns, u64)>,
 }
 
-impl Tally {
+impl TaskTotals {
     pub fn new(task: &TaskPlan, simulated: bool) -> Self {
         let totals = TaskSummary {
             name: task.task.name().into(),
@@ -48,8 +48,8 @@ impl Tally {
         Self { totals, responses, least: Nanos::MAX, most: 0, sum: 0, grain, overruns }
     }
 
-    pub fn add(&mut self, task: &TaskPlan, record: &JobRecord, trail: &Trail) {
-        self.add_overruns(task, trail);
+    pub fn add(&mut self, task: &TaskPlan, record: &JobRecord, events: &JobEvents) {
+        self.add_overruns(task, events);
         let (totals, end) = (&mut self.totals, &record.end);
         totals.jobs += 1;
         *match record.outcome() {
@@ -101,9 +101,9 @@ impl Tally {
         }
     }
 
-    fn add_overruns(&mut self, task: &TaskPlan, trail: &Trail) {
+    fn add_overruns(&mut self, task: &TaskPlan, events: &JobEvents) {
         let dag = task.task.dag();
-        for slice in &trail.slices {
+        for slice in &events.slices {
             let wcet_ns = dag.wcet(slice.node);
             if slice.work.saturating_sub(wcet_ns) <= self.grain {
                 continue;

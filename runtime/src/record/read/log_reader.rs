@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::record::cell::unguard;
 
 /// A log, with the row that is next.
-pub(super) struct Sheet {
+pub(super) struct LogReader {
     path: PathBuf,
     names: &'static [&'static str],
     /// Where each of `names` is.
@@ -27,10 +27,10 @@ pub(super) struct Sheet {
     pub torn: bool,
 }
 
-impl Sheet {
+impl LogReader {
     /// A file that is missing or empty has no rows. Cells are then asked for by position in `names`.
     pub fn open(path: PathBuf, names: &'static [&'static str]) -> Result<Self> {
-        let mut sheet = Self {
+        let mut log = Self {
             path,
             names,
             columns: Vec::new(),
@@ -41,29 +41,27 @@ impl Sheet {
             row: StringRecord::new(),
             torn: false,
         };
-        let file = match File::open(&sheet.path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(sheet),
-            opened => opened.map_err(|error| sheet.unreadable(error))?,
+        let file = match File::open(&log.path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(log),
+            opened => opened.map_err(|error| log.unreadable(error))?,
         };
-        sheet.length = file.metadata().map_err(|error| sheet.unreadable(error))?.len();
+        log.length = file.metadata().map_err(|error| log.unreadable(error))?.len();
         let mut last = [0];
-        sheet.ends_in_newline =
-            file.read_exact_at(&mut last, sheet.length.saturating_sub(1)).is_ok() && last == *b"\n";
+        log.ends_in_newline =
+            file.read_exact_at(&mut last, log.length.saturating_sub(1)).is_ok() && last == *b"\n";
         let mut builder = csv::ReaderBuilder::new();
         builder.has_headers(false).flexible(true).buffer_capacity(1 << 16);
-        sheet.reader = Some(builder.from_reader(file.take(sheet.length)));
-        sheet.advance()?;
-        if sheet.has_row() {
+        log.reader = Some(builder.from_reader(file.take(log.length)));
+        log.advance()?;
+        if log.has_row() {
             for name in names {
-                let column = sheet.row.iter().position(|cell| cell == *name);
-                sheet
-                    .columns
-                    .push(column.ok_or_else(|| sheet.error(format!("no column `{name}`")))?);
+                let column = log.row.iter().position(|cell| cell == *name);
+                log.columns.push(column.ok_or_else(|| log.error(format!("no column `{name}`")))?);
             }
-            sheet.width = sheet.row.len();
-            sheet.advance()?;
+            log.width = log.row.len();
+            log.advance()?;
         }
-        Ok(sheet)
+        Ok(log)
     }
 
     pub fn has_row(&self) -> bool {

@@ -6,19 +6,19 @@ use crate::model::Nanos;
 
 /// A union of half-open stretches of time. The oldest are forgotten.
 #[derive(Debug, Clone)]
-pub(super) struct Spans {
+pub(super) struct Intervals {
     /// Sorted, not empty, and neither overlapping nor touching.
     spans: VecDeque<(Nanos, Nanos)>,
     most: usize,
 }
 
-impl Default for Spans {
+impl Default for Intervals {
     fn default() -> Self {
         Self::keeping(8192)
     }
 }
 
-impl Spans {
+impl Intervals {
     /// A set that remembers fewer than `most` stretches.
     pub fn keeping(most: usize) -> Self {
         Self { spans: VecDeque::new(), most }
@@ -93,7 +93,7 @@ mod tests {
 
     #[test]
     fn overlapping_stretches_count_once() {
-        let mut spans = Spans::default();
+        let mut spans = Intervals::default();
         for (start, end) in [(30, 40), (0, 10), (5, 12), (12, 15), (50, 50), (35, 36)] {
             spans.insert(start, end);
         }
@@ -105,7 +105,7 @@ mod tests {
 
     #[test]
     fn the_oldest_stretches_are_forgotten() {
-        let mut spans = Spans::default();
+        let mut spans = Intervals::default();
         (0..100_000).for_each(|n| spans.insert(2 * n, 2 * n + 1));
         assert_eq!((spans.overlap(0, 1000), spans.overlap(199_000, 200_000)), (0, 500));
     }

@@ -1,6 +1,6 @@
 //! The second pass over the logs: what the charts show, now that their ranges are known.
 
-use super::survey::{Spread, Survey, taken};
+use super::stats::{MinMeanMax, RunStats, taken};
 use crate::dispatch::{Slice, Stall};
 use crate::model::Nanos;
 use crate::record::{Cause, Entry, JobRecord, TaskSummary};
@@ -15,14 +15,14 @@ const MOST_AROUND: usize = 20_000;
 /// Consecutive jobs.
 #[derive(Debug, Clone, Copy, Default)]
 pub(super) struct Bucket {
-    pub responses: Spread,
+    pub responses: MinMeanMax,
     /// The slowest that completed, with its cause.
     pub slowest: (u64, Option<Cause>),
     pub incomplete: u64,
 }
 
 #[derive(Debug)]
-pub(super) struct TaskDetail {
+pub(super) struct TaskCharts {
     /// What the histogram spans; slower jobs are `beyond`.
     pub range: (Nanos, Nanos),
     pub bins: [u64; BINS],
@@ -37,16 +37,16 @@ pub(super) struct TaskDetail {
 
 /// One for each charted task, with its index.
 #[derive(Debug)]
-pub(super) struct Detail(pub Vec<(usize, TaskDetail)>);
+pub(super) struct Charts(pub Vec<(usize, TaskCharts)>);
 
-impl Detail {
-    pub fn new(survey: &Survey) -> Self {
-        let each = survey.charted.iter().map(|&index| {
-            let task = &survey.tasks[index];
+impl Charts {
+    pub fn new(stats: &RunStats) -> Self {
+        let each = stats.charted.iter().map(|&index| {
+            let task = &stats.tasks[index];
             let jobs_per_bucket = task.last_job / POINTS + 1;
-            let end = task.exhibit.as_ref().map(|exhibit| exhibit.record.end);
-            let detail = TaskDetail {
-                range: range(&survey.summary.tasks[index]),
+            let end = task.charted_job.as_ref().map(|charted_job| charted_job.record.end);
+            let charts = TaskCharts {
+                range: range(&stats.summary.tasks[index]),
                 bins: [0; BINS],
                 beyond: 0,
                 jobs_per_bucket,
@@ -55,29 +55,30 @@ impl Detail {
                 others: Vec::new(),
                 stalls: Vec::new(),
             };
-            (index, detail)
+            (index, charts)
         });
         Self(each.collect())
     }
 
     pub fn add(&mut self, entry: Entry) {
-        for (index, detail) in &mut self.0 {
+        for (index, charts) in &mut self.0 {
             if let Entry::Job(record, _) = entry
                 && record.end.task == *index
             {
-                detail.count(record);
+                charts.count(record);
             }
-            let Some((job, from, to)) = detail.window else { continue };
+            let Some((job, from, to)) = charts.window else { continue };
             let inside = |start, end| start < to && from < end;
             match entry {
                 Entry::Stall(stall) if inside(stall.start, stall.end) => {
-                    detail.stalls.extend((detail.stalls.len() < MOST_AROUND).then_some(*stall));
+                    charts.stalls.extend((charts.stalls.len() < MOST_AROUND).then_some(*stall));
                 }
-                Entry::Job(JobRecord { end, .. }, trail)
+                Entry::Job(JobRecord { end, .. }, events)
                     if (end.task, end.job) != (*index, job) && inside(end.release, end.end) =>
                 {
-                    let slices = trail.slices.iter().filter(|slice| inside(slice.start, slice.end));
-                    detail.others.extend(slices.take(MOST_AROUND - detail.others.len()));
+                    let slices =
+                        events.slices.iter().filter(|slice| inside(slice.start, slice.end));
+                    charts.others.extend(slices.take(MOST_AROUND - charts.others.len()));
                 }
                 _ => {}
             }
@@ -95,7 +96,7 @@ fn range(task: &TaskSummary) -> (Nanos, Nanos) {
     (least.saturating_sub(margin), most.saturating_add(margin))
 }
 
-impl TaskDetail {
+impl TaskCharts {
     fn count(&mut self, record: &JobRecord) {
         // A run that is still going may have more jobs than the first pass saw.
         let at = (record.end.job / self.jobs_per_bucket) as usize;

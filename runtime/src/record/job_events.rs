@@ -9,30 +9,30 @@ const MOST_ORPHANS: usize = 1024;
 
 /// What one job did with the cores.
 #[derive(Debug, Clone, Default)]
-pub struct Trail {
+pub struct JobEvents {
     /// Its slices.
     pub slices: Vec<Slice>,
     /// The service that its reservations got.
     pub services: Vec<Service>,
 }
 
-/// The trails of one task's jobs that have not ended yet.
+/// The events of one task's jobs that have not ended yet.
 #[derive(Debug, Default)]
-pub(super) struct Trails {
-    open: BTreeMap<u64, Trail>,
-    /// An emptied trail, kept for its capacity.
-    spare: Trail,
+pub(super) struct OpenJobs {
+    open: BTreeMap<u64, JobEvents>,
+    /// An emptied entry, kept for its capacity.
+    spare: JobEvents,
     /// Events dropped because their job's end never came.
     pub orphaned: u64,
 }
 
-impl Trails {
-    pub fn of(&mut self, job: u64) -> &mut Trail {
+impl OpenJobs {
+    pub fn of(&mut self, job: u64) -> &mut JobEvents {
         self.open.entry(job).or_insert_with(|| std::mem::take(&mut self.spare))
     }
 
-    /// Takes the trail of a job that has ended.
-    pub fn take(&mut self, job: u64, in_flight: usize) -> Trail {
+    /// Takes the events of a job that has ended.
+    pub fn take(&mut self, job: u64, in_flight: usize) -> JobEvents {
         let most = MOST_ORPHANS + in_flight;
         if self.open.len() > most && self.open.range(..job).nth(most).is_some() {
             let lost = self.open.pop_first().unwrap_or_default().1;
@@ -41,16 +41,16 @@ impl Trails {
         self.open.remove(&job).unwrap_or_default()
     }
 
-    pub fn recycle(&mut self, mut trail: Trail) {
-        if trail.slices.capacity() > self.spare.slices.capacity() {
-            trail.slices.clear();
-            trail.services.clear();
-            self.spare = trail;
+    pub fn recycle(&mut self, mut events: JobEvents) {
+        if events.slices.capacity() > self.spare.slices.capacity() {
+            events.slices.clear();
+            events.services.clear();
+            self.spare = events;
         }
     }
 
-    /// The trails of jobs whose end never came.
-    pub fn rest(&mut self) -> impl Iterator<Item = Trail> {
+    /// The events of jobs whose end never came.
+    pub fn rest(&mut self) -> impl Iterator<Item = JobEvents> {
         std::mem::take(&mut self.open).into_values()
     }
 }
