@@ -2,13 +2,16 @@
 
 mod admission;
 mod bounds;
+mod chains;
 mod comparison;
 mod covers;
+mod dedicated;
 mod fewest;
 mod flow;
 pub mod generate;
 mod longest;
 mod overhead;
+mod periods;
 mod plan;
 mod planner;
 mod platform;
@@ -16,22 +19,25 @@ mod policy;
 mod provision;
 mod ranked;
 mod recurring;
+mod reserved;
 mod schedule;
 mod shaped;
 mod width;
 
-pub use admission::{Demand, Overload, Refusal, Request, Sizing, edf_test};
+pub use admission::{Demand, Overload, Refusal, Request, Sizing, edf_response, edf_test};
 pub use bounds::{
     MAX_CORES, check_cores, federated_bound, lower_bound, multi_path_bound, npca_bound,
     npca_non_preemptive_bound,
 };
+pub use chains::{Hop, bound_chain, hops};
 pub use comparison::{Bounds, Comparison};
 pub use covers::Covers;
+pub use dedicated::admit_dedicated;
 pub use fewest::FewestCores;
 pub use longest::{heads, longest_path, tails};
 pub use overhead::platform_bound;
-pub use plan::{Plan, PlanOptions, Reservation, Schedule, TaskPlan};
-pub use planner::{MOST_IN_FLIGHT, plan, reserve};
+pub use plan::{ChainPlan, MOST_IN_FLIGHT, Plan, PlanOptions, Reservation, Schedule, TaskPlan};
+pub use planner::{plan, reserve};
 pub use platform::{Platform, StallWindow};
 pub use policy::{Collection, Policy, ReservationKind};
 pub use provision::{Size, Volumes};

@@ -2,7 +2,7 @@
 //! the kernel's real-time budget. `docs/theory.md` derives each.
 
 use super::overhead::{JobBound, MOST_EARLY_WAKE, no_bound};
-use super::{MOST_IN_FLIGHT, PlanOptions, Platform, Policy, Schedule};
+use super::{MOST_IN_FLIGHT, PlanOptions, Platform, Policy, Schedule, TaskPlan};
 use crate::error::Result;
 use crate::model::{MAX_TIME, Nanos};
 
@@ -23,6 +23,8 @@ pub struct Recurring<'a> {
     pub cores: usize,
     /// T.
     pub period: Nanos,
+    /// J: two releases can be as close as T − J.
+    pub jitter: Nanos,
     /// D.
     pub deadline: Nanos,
     /// How many may be under way at once.
@@ -46,6 +48,7 @@ impl<'a> Recurring<'a> {
         schedule: &'a Schedule,
         options: &PlanOptions,
         period: Nanos,
+        jitter: Nanos,
         deadline: Nanos,
     ) -> Self {
         // A younger job must give way to an older one, which takes preemption.
@@ -53,8 +56,20 @@ impl<'a> Recurring<'a> {
             && matches!(schedule.policy, Policy::Paths | Policy::Ranked | Policy::Shaped);
         let most = if overlaps { MOST_IN_FLIGHT } else { 1 };
         let in_flight = deadline.div_ceil(period).min(most as u64) as usize;
-        let PlanOptions { cores, timer_released, .. } = *options;
-        Self { schedule, cores, period, deadline, in_flight, timer_released }
+        let (cores, timer_released) = (options.cores, options.is_timer_released(0));
+        Self { schedule, cores, period, jitter, deadline, in_flight, timer_released }
+    }
+
+    /// As they run in a plan that gives `task` its `cores`.
+    pub fn of(task: &'a TaskPlan, cores: usize) -> Self {
+        let TaskPlan { ref schedule, period, deadline, in_flight, timer_released, .. } = *task;
+        let jitter = task.task.jitter();
+        Self { schedule, cores, period, jitter, deadline, in_flight, timer_released }
+    }
+
+    /// The least time between two releases.
+    pub fn shortest_gap(&self) -> Nanos {
+        self.period.saturating_sub(self.jitter)
     }
 
     /// The platform bound, while the kernel does not throttle.
@@ -64,7 +79,7 @@ impl<'a> Recurring<'a> {
         };
         let mut costs = job(false);
         let mut settled = self.settle(&costs);
-        if self.in_flight > 1 && settled.is_none_or(|bound| bound > self.period) {
+        if self.in_flight > 1 && settled.is_none_or(|bound| bound > self.shortest_gap()) {
             costs = job(true);
             settled = self.settle(&costs);
         }
@@ -104,7 +119,8 @@ impl<'a> Recurring<'a> {
     ) -> Option<Nanos> {
         let stalls = self.cores as u128 * u128::from(platform.stall_ns);
         let busy = |job: Nanos| {
-            let jobs = covered(job.saturating_add(self.lead().unwrap_or(0)), self.period, window);
+            let length = job.saturating_add(self.lead().unwrap_or(0));
+            let jobs = covered(length, self.period, window.saturating_add(self.jitter));
             Some((jobs + stalls).min(window.into()) as Nanos).filter(|&busy| busy > runtime)
         };
         busy(bound)?;
@@ -135,7 +151,7 @@ impl<'a> Recurring<'a> {
     /// It looks in ahead of each release. If a job runs then, it comes back for the release, even
     /// if that job has ended: so it may also do at this job's own.
     fn timer_wakes(&self, response: Nanos) -> u128 {
-        let later = |time: Nanos| u128::from(time.saturating_sub(1) / self.period);
+        let later = |time: Nanos| u128::from((time + self.jitter).saturating_sub(1) / self.period);
         match later(response + early_wake(self.period)) {
             0 => 0,
             looks => looks + later(response) + 1,
@@ -143,7 +159,8 @@ impl<'a> Recurring<'a> {
     }
 }
 
-/// How much of `window` is covered by stretches of `length` that start `period` apart.
+/// How much of `window` is covered by stretches of `length` that start `period` apart. For
+/// stretches that may start late, add their jitter to the window.
 pub fn covered(length: Nanos, period: Nanos, window: Nanos) -> u128 {
     u128::from(window / period) * u128::from(length) + u128::from(length.min(window % period))
 }

@@ -9,10 +9,10 @@ use super::builder::{Builder, Costs};
 use super::collector::{Collector, Ports};
 use super::runtime::Runtime;
 use super::task::Task;
-use crate::analysis::{self, Plan, PlanOptions, Recurring};
+use crate::analysis::{self, Plan, PlanOptions};
 use crate::dispatch::{Releases, Rules};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{format_time, to_nanos};
+use crate::model::to_nanos;
 use crate::record::{Output, Recorder, RunInfo};
 use crate::{doctor, exec, os};
 
@@ -164,51 +164,16 @@ impl Builder {
             reservation: self.reservation.filter(|_| !self.profiling),
             platform,
             preemption: realtime,
-            timer_released: !self.tasks.iter().any(Task::is_triggered),
+            triggered: self.tasks.iter().map(Task::is_triggered).collect(),
+            most_gap: self.rules.workload.most_gap,
             ..PlanOptions::new(cores)
         };
         let plan = analysis::plan(tasks, &options)?;
-        if self.require_deadlines && !self.profiling && plan.reservation.is_none() {
-            admit_dedicated(&plan, &options)?;
+        if self.require_deadlines && !self.profiling {
+            analysis::admit_dedicated(&plan)?;
         }
         Ok(plan)
     }
-}
-
-/// On dedicated cores the bound holds for every job only if it is at most the period.
-fn admit_dedicated(plan: &Plan, options: &PlanOptions) -> Result<()> {
-    for task in &plan.tasks {
-        let bound = task.platform_bound.unwrap_or(task.bound);
-        let limit = task.deadline.min(task.period);
-        let jobs = Recurring::new(&task.schedule, options, task.period, task.deadline);
-        let platform = plan.platform.as_ref().filter(|_| options.preemption && bound <= limit);
-        let throttled = platform.and_then(|platform| jobs.throttled(platform, bound));
-        let bound = throttled.unwrap_or(bound);
-        let (limit, time, fix) = if bound > task.deadline {
-            ("deadline", task.deadline, "more cores or the policy `best` may lower it")
-        } else if bound > task.period {
-            ("period", task.period, "jobs that overlap are guaranteed only in reservations")
-        } else {
-            continue;
-        };
-        let fix = match throttled {
-            Some(_) => {
-                "its jobs may use up the kernel's real-time budget, and then be stopped: lengthen \
-                 the period, or see `dagtime doctor`"
-            }
-            None => fix,
-        };
-        let message = format!(
-            "task `{}` is not admitted: its {} on {} is {}, more than its {limit} of {}; {fix}",
-            task.task.name(),
-            if task.platform_bound.is_some() { "platform bound" } else { "bound" },
-            if plan.cores == 1 { "1 core".into() } else { format!("{} cores", plan.cores) },
-            format_time(bound),
-            format_time(time),
-        );
-        return Err(Error::new(ErrorKind::NotAdmitted, message));
-    }
-    Ok(())
 }
 
 impl Prepared {

@@ -236,7 +236,8 @@ fn charge(
 ) -> Result<(Nanos, Option<Nanos>)> {
     // Without a period, a job has no other near it.
     let period = task.period().unwrap_or(MAX_TIME);
-    let jobs = Recurring::new(schedule, options, period, task.deadline().unwrap_or(period));
+    let deadline = task.deadline().unwrap_or(period);
+    let jobs = Recurring::new(schedule, options, period, task.jitter(), deadline);
     let charged = jobs.charge(platform)?;
     notes.extend(charged.notes);
     Ok((charged.bound, jobs.throttled(platform, charged.bound)))

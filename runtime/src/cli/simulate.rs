@@ -33,8 +33,11 @@ pub struct Args {
 }
 
 pub fn run(Args { cores, session }: Args) -> Result<ExitCode> {
-    let options =
-        PlanOptions { reservation: session.reservation, ..session.scheduling.options(cores)? };
+    let options = PlanOptions {
+        reservation: session.reservation,
+        most_gap: session.workload().most_gap,
+        ..session.scheduling.options(cores)?
+    };
     let output = session.output()?;
     let plan = Arc::new(plan(&session.load()?, &options)?);
     plan.notes.iter().for_each(output::note);

@@ -103,7 +103,7 @@ impl Dispatcher {
             tasks.push(Task {
                 arrivals: Arrivals::new(index, task, rules),
                 slots: slots.len()..slots.len() + task.in_flight,
-                deadline: task.deadline,
+                deadline: task.budget_deadline(),
                 lanes: task.lanes.clone(),
                 hang_limit: rules.hang_limit.or_else(|| hang_limit(task)),
             });

@@ -30,9 +30,7 @@ pub fn throttle_warning(plan: &Plan, machine: &Machine) -> Option<String> {
 fn busiest_core(plan: &Plan, runtime: Nanos, window: Nanos) -> Option<Nanos> {
     let platform = plan.platform.clone().unwrap_or_default();
     let dedicated = |task: &TaskPlan| {
-        let TaskPlan { ref schedule, period, deadline, in_flight, .. } = *task;
-        let cores = plan.cores;
-        let jobs = Recurring { schedule, cores, period, deadline, in_flight, timer_released: true };
+        let jobs = Recurring::of(task, plan.cores);
         jobs.busy_past(runtime, window, &platform, task.platform_bound.unwrap_or(task.bound))
     };
     let shared = |partition: usize| {
@@ -51,5 +49,5 @@ fn busiest_core(plan: &Plan, runtime: Nanos, window: Nanos) -> Option<Nanos> {
 fn reserved(task: &TaskPlan, partition: usize, window: Nanos) -> u128 {
     let turn = task.period.saturating_mul(task.lanes.len() as u64);
     let here = task.lanes.iter().flatten().filter(|own| own.partition == partition);
-    here.map(|own| covered(own.budget, turn, window)).sum()
+    here.map(|own| covered(own.budget, turn, window.saturating_add(task.task.jitter()))).sum()
 }

@@ -87,6 +87,8 @@ impl StoredPlan {
             reservation: self.reservation,
             partitions,
             tasks: self.tasks.into_iter().map(StoredTask::restore).collect::<Result<_>>()?,
+            links: Vec::new(),
+            chains: Vec::new(),
             platform: self.platform,
             notes: Vec::new(),
         })
@@ -123,14 +125,11 @@ impl StoredTask {
             paths: self.paths,
         };
         Ok(TaskPlan {
-            task: Task::new(self.name, dag),
-            period: self.period_ns,
-            deadline: self.deadline_ns,
-            schedule,
             bound: self.bound_ns,
             platform_bound: self.platform_bound_ns,
             in_flight: self.in_flight,
             lanes: lanes.collect(),
+            ..TaskPlan::new(Task::new(self.name, dag), self.period_ns, self.deadline_ns, schedule)
         })
     }
 

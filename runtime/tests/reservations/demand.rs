@@ -5,7 +5,7 @@ use dagtime::internals::analysis::{Demand, Overload, edf_test};
 use dagtime::internals::model::MAX_TIME;
 
 fn test(tasks: &[(u64, u64, u64)]) -> Result<(), Overload> {
-    let demand = |&(cost, deadline, period)| Demand { cost, deadline, period };
+    let demand = |&(cost, deadline, period)| Demand { cost, deadline, period, jitter: 0 };
     edf_test(&tasks.iter().map(demand).collect::<Vec<_>>(), &mut 0)
 }
 

@@ -3,6 +3,7 @@
 //! `docs/reservations.md` derives each term. Without a profile, all are zero.
 
 use super::demand::{Demand, Overload, edf_test};
+use super::response::edf_response;
 use crate::analysis::Platform;
 use crate::model::Nanos;
 
@@ -20,10 +21,11 @@ pub struct Member {
     pub deadline: Nanos,
     /// The lane's.
     pub period: Nanos,
+    pub jitter: Nanos,
     /// The budget that makes up for a nanosecond lost on one of its cores: m − n + 1 for an
     /// ordinary reservation, and 1 for a gang.
     pub weight: usize,
-    /// Its job has other reservations, to which a subjob moves when this one loses its core.
+    /// Its job has other reservations, to which a node moves when this one loses its core.
     pub siblings: bool,
 }
 
@@ -31,6 +33,7 @@ pub struct Member {
 #[derive(Debug, Clone, Copy)]
 pub struct Timer {
     pub period: Nanos,
+    pub jitter: Nanos,
     pub deadline: Nanos,
     /// Budgets that expire, for each job.
     pub expiries: usize,
@@ -85,16 +88,19 @@ impl Charges {
         if self.0 != Platform::default() {
             *effort += (members.len() * (members.len() + timers.len())) as u64;
         }
-        // A release is noticed up to `wake_ns` late, and a budget ends up to that late. A
-        // reservation's own late end cannot make it miss, which cancels the late release.
+        self.test_budgets(members, &self.budgets(members, timers), timers, effort)
+    }
+
+    /// The same for given `budgets`, one for each member, which already hold their charges.
+    pub fn test_budgets(
+        &self,
+        members: &[Member],
+        budgets: &[Nanos],
+        timers: &[Timer],
+        effort: &mut u64,
+    ) -> Result<(), Misfit> {
         let stall = self.stretched(self.0.stall_ns);
-        let demand = |(member, budget): (&Member, Nanos)| Demand {
-            cost: self.stretched(budget.saturating_add(self.0.wake_ns)),
-            deadline: member.deadline.saturating_sub(stall),
-            period: member.period,
-        };
-        let demands: Vec<_> =
-            members.iter().zip(self.budgets(members, timers)).map(demand).collect();
+        let demands = self.demands(members, budgets);
         edf_test(&demands, effort).map_err(|overload| match overload {
             // People think in the deadlines that they gave, so the stall is shown as demand.
             Overload::Window { window, demand } => {
@@ -111,8 +117,29 @@ impl Charges {
         }
     }
 
+    /// How long after its release member number `index` has had its budget at the latest, if the
+    /// members pass [`test_budgets`](Self::test_budgets).
+    pub fn response(&self, members: &[Member], budgets: &[Nanos], index: usize) -> Nanos {
+        let deadline = members[index].deadline;
+        let found = edf_response(&self.demands(members, budgets), index, narrow(self.lateness()));
+        found.map_or(deadline, |response| response.min(deadline))
+    }
+
+    /// A release is noticed up to `wake_ns` late, and a budget ends up to that late. A
+    /// reservation's own late end cannot make it miss, which cancels the late release.
+    fn demands(&self, members: &[Member], budgets: &[Nanos]) -> Vec<Demand> {
+        let stall = self.stretched(self.0.stall_ns);
+        let demand = |(member, budget): (&Member, &Nanos)| Demand {
+            cost: self.stretched(budget.saturating_add(self.0.wake_ns)),
+            deadline: member.deadline.saturating_sub(stall),
+            period: member.period,
+            jitter: member.jitter,
+        };
+        members.iter().zip(budgets).map(demand).collect()
+    }
+
     /// How late a release is noticed at most.
-    fn jitter(&self) -> u128 {
+    fn lateness(&self) -> u128 {
         u128::from(self.0.wake_ns) + u128::from(self.stretched(self.0.stall_ns))
     }
 
@@ -135,7 +162,7 @@ impl Charges {
         for other in others() {
             // Any job that falls due within the window can preempt, whatever its relative deadline:
             // it may have waited for a slot.
-            let window = u128::from(member.deadline) + self.jitter();
+            let window = u128::from(member.deadline) + u128::from(other.jitter) + self.lateness();
             let preemptions = window / u128::from(other.period) + 1;
             let resume = if other.width < member.width {
                 // The cores that the other did not hold have gone to sleep.
@@ -169,14 +196,14 @@ impl Charges {
     /// How often the timer thread runs between a job's release and its deadline, but for the job's
     /// own release and this member's expiry. Each time counts once for each core that it switches.
     fn interruptions(&self, member: &Member, timers: &[Timer]) -> u128 {
-        let window = u128::from(member.deadline);
         let wakes = |(task, timer): (usize, &Timer)| {
+            let window = u128::from(member.deadline) + u128::from(timer.jitter);
             let (period, expiries) = (u128::from(timer.period), timer.expiries as u128);
             let times = if task == member.task {
                 let later = window.div_ceil(period) - 1;
                 later + expiries * (2 * later + 1) - 1
             } else {
-                let releases = (window + self.jitter()).div_ceil(period);
+                let releases = (window + self.lateness()).div_ceil(period);
                 releases + expiries * (window + u128::from(timer.deadline)).div_ceil(period)
             };
             times * timer.span as u128
@@ -188,11 +215,12 @@ impl Charges {
     /// window of the kernel's period: the response-time test of a job of the lowest priority.
     fn throttle_stays_off(&self, demands: &[Demand], timers: &[Timer], effort: &mut u64) -> bool {
         let Some((runtime, period)) = self.0.realtime_budget_ns else { return true };
-        let held = demands.iter().map(|task| (task.cost.into(), self.jitter(), task.period));
+        let late = |jitter: Nanos| self.lateness() + u128::from(jitter);
+        let held = demands.iter().map(|task| (task.cost.into(), late(task.jitter), task.period));
         let timer = timers.iter().map(|timer| {
             let cost =
                 ((1 + timer.expiries) * timer.span) as u128 * u128::from(self.0.preemption_ns);
-            (cost, self.jitter() + u128::from(timer.deadline), timer.period)
+            (cost, late(timer.jitter) + u128::from(timer.deadline), timer.period)
         });
         let loads: Vec<(u128, u128, Nanos)> = held.chain(timer).collect();
         let wanted = u128::from(period - runtime);

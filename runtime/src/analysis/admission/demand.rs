@@ -22,6 +22,21 @@ pub struct Demand {
     pub deadline: Nanos,
     /// More than zero.
     pub period: Nanos,
+    /// How late a release may come. The deadline counts from the real release.
+    pub jitter: Nanos,
+}
+
+impl Demand {
+    /// The deadline less the jitter, which may be negative: the k-th job after the first is due
+    /// no sooner than this plus k periods after the first one's release.
+    fn net_deadline(&self) -> i128 {
+        i128::from(self.deadline) - i128::from(self.jitter)
+    }
+
+    /// By how much `window` exceeds the net deadline, if a job can be released and due within it.
+    fn spare(&self, window: u128) -> Option<u128> {
+        Some(window.checked_sub(self.deadline.into())? + u128::from(self.jitter))
+    }
 }
 
 /// Why tasks do not pass.
@@ -47,7 +62,7 @@ pub fn edf_test(tasks: &[Demand], effort: &mut u64) -> Result<(), Overload> {
         return Err(Overload::Window { window: task.deadline.into(), demand: task.cost.into() });
     }
     let idle = idle_share(tasks)?;
-    if tasks.iter().all(|task| task.deadline >= task.period) {
+    if tasks.iter().all(|task| task.net_deadline() >= task.period.into()) {
         return Ok(());
     }
     let mut window = horizon(tasks, idle).ok_or(Overload::Undecided)?;
@@ -94,12 +109,12 @@ fn idle_share(tasks: &[Demand]) -> Result<u128, Overload> {
 
 /// If any window is overloaded, one of at most this length is.
 fn horizon(tasks: &[Demand], idle: u128) -> Option<u128> {
-    // Past every D − T, the demand in a window t is at most U·t + Σ (T − D)·C/T.
+    // Past every D − T, the demand in a window t is at most U·t + Σ (T + J − D)·C/T.
     let past = tasks.iter().map(|task| task.deadline.saturating_sub(task.period)).max()?;
     let (mut excess, mut credit) = (0, 0);
     for task in tasks {
-        let area = u128::from(task.period.abs_diff(task.deadline)) * u128::from(task.cost);
-        if task.deadline < task.period {
+        let area = task.net_deadline().abs_diff(task.period.into()) * u128::from(task.cost);
+        if task.net_deadline() < task.period.into() {
             excess += area.div_ceil(task.period.into());
         } else {
             credit += area / u128::from(task.period);
@@ -110,22 +125,26 @@ fn horizon(tasks: &[Demand], idle: u128) -> Option<u128> {
         excess => excess.checked_mul(WHOLE).and_then(|excess| excess.checked_div(idle)),
     };
     let linear = linear.map(|time| time.max(past.into())).filter(|&time| time <= LONGEST_WINDOW);
-    // No busy period outlasts the hyperperiod, also at a utilisation of 1.
-    let hyperperiod = lcm(tasks.iter().map(|task| task.period.into()));
+    // No busy period outlasts the hyperperiod, also at a utilisation of 1. With jitter it may, but
+    // past those tasks' deadlines each further hyperperiod adds no more demand than time.
+    let jittery = tasks.iter().filter(|task| task.jitter > 0);
+    let start = jittery.map(|task| u128::from(task.deadline)).max().unwrap_or(0);
+    let hyperperiod = lcm(tasks.iter().map(|task| task.period.into())).map(|time| start + time);
     linear.into_iter().chain(hyperperiod).min()
 }
 
 /// The last deadline up to `time`, if all tasks release as often as they may from 0.
 fn last_deadline(tasks: &[Demand], time: u128) -> Option<u128> {
     let last = |task: &Demand| {
-        Some(time - time.checked_sub(task.deadline.into())? % u128::from(task.period))
+        let since = task.spare(time)? % u128::from(task.period);
+        Some(time.saturating_sub(since).max(task.deadline.into()))
     };
     tasks.iter().filter_map(last).max()
 }
 
 fn demand(tasks: &[Demand], window: u128) -> u128 {
     let work = |task: &Demand| {
-        let jobs = window.checked_sub(task.deadline.into())? / u128::from(task.period) + 1;
+        let jobs = task.spare(window)? / u128::from(task.period) + 1;
         Some(jobs * u128::from(task.cost))
     };
     tasks.iter().filter_map(work).sum()
@@ -138,7 +157,8 @@ fn gcd(mut a: u128, mut b: u128) -> u128 {
     a
 }
 
-fn lcm(mut values: impl Iterator<Item = u128>) -> Option<u128> {
+/// The least common multiple, unless it is longer than any window that is examined.
+pub fn lcm(mut values: impl Iterator<Item = u128>) -> Option<u128> {
     values.try_fold(1, |lcm: u128, value| {
         (lcm / gcd(lcm, value)).checked_mul(value).filter(|&lcm| lcm <= LONGEST_WINDOW)
     })

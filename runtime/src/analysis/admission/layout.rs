@@ -62,6 +62,7 @@ impl<'a> Layout<'a> {
     ) -> Self {
         let timer = |menu: &Menu| Timer {
             period: menu.timed.period,
+            jitter: menu.timed.task.jitter(),
             deadline: menu.timed.deadline,
             expiries: split(kind, menu.choices[0].size.width).0,
             span: 1,
@@ -155,6 +156,7 @@ impl<'a> Layout<'a> {
             base: size.budget(),
             deadline: menu.timed.deadline,
             period: menu.timed.period * seat.lanes as u64,
+            jitter: menu.timed.task.jitter(),
             weight: if count > 1 { count - size.paths + 1 } else { 1 },
             siblings: count > 1,
         };

@@ -8,12 +8,17 @@ mod charges;
 mod demand;
 mod layout;
 mod menu;
+mod partitions;
 mod refusal;
+mod response;
 mod search;
 
+pub(super) use demand::lcm;
 pub use demand::{Demand, Overload, edf_test};
+pub(super) use partitions::Partitions;
 pub(super) use refusal::explain;
 pub use refusal::{Refusal, Request};
+pub use response::edf_response;
 
 use self::charges::Charges;
 use self::layout::Layout;
@@ -123,22 +128,16 @@ fn plan(menus: &[Menu], layout: &Layout, options: &PlanOptions, kind: Reservatio
     });
     let tasks = menus.iter().zip(layout.reservations()).map(|(menu, (choice, lanes))| {
         let Timed { task, period, deadline } = menu.timed;
-        TaskPlan {
-            task: task.clone(),
-            period,
-            deadline,
-            schedule: menu.schedule(&menu.choices[choice], options),
-            bound: deadline,
-            platform_bound: options.platform.as_ref().map(|_| deadline),
-            in_flight: deadline.div_ceil(period) as usize,
-            lanes,
-        }
+        let schedule = menu.schedule(&menu.choices[choice], options);
+        TaskPlan { lanes, ..TaskPlan::new(task.clone(), period, deadline, schedule) }
     });
     Plan {
         cores: options.cores,
         reservation: Some(kind),
         partitions: partitions.collect(),
         tasks: tasks.collect(),
+        links: Vec::new(),
+        chains: Vec::new(),
         platform: options.platform.clone(),
         notes: Vec::new(),
     }

@@ -160,7 +160,7 @@ impl<'a> Search<'a> {
             // A partition serves a budget longer than the period only to every so many jobs.
             let size = choices[choice].size;
             let least = size.budget().div_ceil(timed.period) as usize;
-            let most = timed.deadline.div_ceil(timed.period) as usize;
+            let most = (timed.deadline + timed.task.jitter()).div_ceil(timed.period) as usize;
             let mut lanes =
                 [least, least + 1, 2 * least, most].map(|lanes| lanes.min(most)).to_vec();
             lanes.dedup();

@@ -1,0 +1,80 @@
+//! The partitions of a finished plan, with the budgets that are in force.
+
+use super::charges::{Charges, Member, Timer};
+use crate::analysis::{Plan, Platform, TaskPlan};
+use crate::model::Nanos;
+
+/// What each partition serves.
+#[derive(Debug)]
+pub struct Partitions {
+    charges: Charges,
+    members: Vec<Vec<Member>>,
+    /// One for each member, with its charges.
+    budgets: Vec<Vec<Nanos>>,
+    /// For each task, the partition of each of its reservations and its place among the members.
+    places: Vec<Vec<(usize, usize)>>,
+    timers: Vec<Timer>,
+}
+
+impl Partitions {
+    /// Those of an admitted `plan` on a machine with `costs`.
+    pub fn new(plan: &Plan, costs: Option<&Platform>) -> Self {
+        let (charges, throttled) = Charges::ways(costs);
+        let count = plan.partitions.len();
+        let (mut members, mut budgets) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+        let mut places = vec![Vec::new(); plan.tasks.len()];
+        for (task, planned) in plan.tasks.iter().enumerate() {
+            for (lane, reservations) in planned.lanes.iter().enumerate() {
+                for held in reservations {
+                    places[task].push((held.partition, members[held.partition].len()));
+                    budgets[held.partition].push(held.budget);
+                    // `base`, `weight` and `siblings` only size a budget, and that is done.
+                    members[held.partition].push(Member {
+                        task,
+                        lane,
+                        width: held.width,
+                        base: held.budget,
+                        deadline: planned.budget_deadline(),
+                        period: planned.period * planned.lanes.len() as u64,
+                        jitter: planned.task.jitter(),
+                        weight: 1,
+                        siblings: false,
+                    });
+                }
+            }
+        }
+        let timers = plan.tasks.iter().map(|task| timer(plan, task)).collect();
+        let partitions = Self { charges, members, budgets, places, timers };
+        // Admission charged the kernel's blackouts if it could not rule them out.
+        match throttled.filter(|_| !(0..count).all(|partition| partitions.passes(partition))) {
+            Some(charges) => Self { charges, ..partitions },
+            None => partitions,
+        }
+    }
+
+    /// Whether `partition` serves every budget by its deadline.
+    pub fn passes(&self, partition: usize) -> bool {
+        let timers = if partition == 0 { &self.timers[..] } else { &[] };
+        let (members, budgets) = (&self.members[partition], &self.budgets[partition]);
+        self.charges.test_budgets(members, budgets, timers, &mut 0).is_ok()
+    }
+
+    /// The longest response of a job of `task`: it has ended once all its budgets were served.
+    pub fn response(&self, task: usize) -> Nanos {
+        let served = |&(partition, index): &(usize, usize)| {
+            self.charges.response(&self.members[partition], &self.budgets[partition], index)
+        };
+        self.places[task].iter().map(served).max().unwrap_or(0)
+    }
+}
+
+fn timer(plan: &Plan, task: &TaskPlan) -> Timer {
+    let elsewhere = task.lanes.iter().flatten().filter(|held| held.partition > 0);
+    Timer {
+        period: task.period,
+        jitter: task.task.jitter(),
+        deadline: task.budget_deadline(),
+        expiries: task.lanes.first().map_or(0, Vec::len),
+        span: elsewhere.map(|held| plan.partitions[held.partition].len()).max().unwrap_or(1),
+    }
+}

@@ -1,0 +1,34 @@
+//! Plans in reservations: admission, and then each task's response bound and each chain's latency.
+
+use super::admission::{self, Partitions, Refusal, Sizing, Timed};
+use super::{Plan, PlanOptions, bound_chain};
+use crate::error::{Error, ErrorKind, Result};
+
+/// The plan for `tasks`, or why there is none.
+pub(super) fn plan(
+    tasks: &[Timed],
+    options: &PlanOptions,
+    sizing: Sizing,
+) -> Result<Result<Plan, Refusal>> {
+    let kinds = admission::kinds(options, sizing)?;
+    let Some(mut plan) = admission::admit(tasks, options, &kinds, sizing)? else {
+        return admission::explain(tasks, options, &kinds, sizing).map(Err);
+    };
+    let partitions = Partitions::new(&plan, options.platform.as_ref());
+    for (index, task) in plan.tasks.iter_mut().enumerate() {
+        task.set_releases(index, options);
+        task.platform_bound = options.platform.as_ref().map(|_| task.deadline);
+        task.response_bound = partitions.response(index);
+        let overlap = task.deadline.max(task.response_bound + task.task.jitter());
+        task.in_flight = overlap.div_ceil(task.period) as usize;
+    }
+    plan.links.clone_from(&options.wiring.links);
+    plan.chains = options.wiring.chains.iter().map(|c| bound_chain(c, &plan.tasks)).collect();
+    match plan.chains.iter().find(|c| c.deadline.is_some_and(|limit| c.latency_bound > limit)) {
+        Some(chain) => Err(Error::new(
+            ErrorKind::NotAdmitted,
+            format!("chain `{}` is not admitted: its latency can exceed its deadline", chain.name),
+        )),
+        None => Ok(Ok(plan)),
+    }
+}
