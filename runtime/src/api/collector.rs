@@ -2,12 +2,9 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock, mpsc};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
-use nix::sys::signal::{SigSet, Signal};
-use nix::unistd::Pid;
 use parking_lot::{Condvar, Mutex};
 
 use super::file::Measured;
@@ -25,6 +22,8 @@ use crate::{exec, os};
 const FLUSH: Duration = Duration::from_millis(100);
 /// How long to sleep when there is nothing to flush.
 const IDLE: Duration = Duration::from_secs(3600);
+/// Hooks run on it.
+const STACK: usize = 2 << 20;
 
 pub(super) type Hook = Box<dyn FnMut(&Job) + Send>;
 
@@ -137,9 +136,9 @@ impl Collector {
         let subscriber = tracing::dispatcher::get_default(|current| {
             (!current.is::<tracing::subscriber::NoSubscriber>()).then(|| current.clone())
         });
-        let thread = thread::Builder::new().name("dagtime-log".into()).spawn(move || {
+        let thread = os::thread_builder("log", STACK).spawn(move || {
             let _subscriber = subscriber.as_ref().map(tracing::dispatcher::set_default);
-            _ = report.send(step_aside(&workers));
+            _ = report.send(os::step_aside(&workers));
             if let Ok(events) = fed.recv() {
                 let shared = self.shared.clone();
                 let result = catch_unwind(AssertUnwindSafe(|| self.run(events)));
@@ -182,11 +181,6 @@ impl Collector {
     }
 
     fn event(&mut self, event: Event) {
-        if let Event::Job(end) = &event
-            && let Some(pool) = &self.ports[end.task].input
-        {
-            pool.free(end.ticket);
-        }
         let mut state = self.shared.state.lock();
         if let Event::Slice(slice) = &event {
             state.measured[slice.task].add(slice);
@@ -233,22 +227,6 @@ impl Collector {
                 recorder.finish(Closing { stopped, lost_events, lost_jobs, stuck, warnings });
         }
     }
-}
-
-/// Makes the calling thread an ordinary one, whatever it inherited, and leaves signals to the
-/// application's threads. It keeps off the `workers`' CPUs if it is allowed others.
-fn step_aside(workers: &[usize]) -> nix::Result<()> {
-    let mut signals = SigSet::all();
-    for fault in [Signal::SIGSEGV, Signal::SIGBUS, Signal::SIGILL, Signal::SIGFPE] {
-        signals.remove(fault);
-    }
-    signals.thread_block()?;
-    // A sandbox that forbids the call cannot have made this thread a real-time one either.
-    _ = os::Thread::current().set_class(os::Class::Ordinary);
-    let this = Pid::from_raw(0);
-    let mut others = sched_getaffinity(this)?;
-    workers.iter().try_for_each(|&cpu| others.unset(cpu))?;
-    if others == CpuSet::new() { Ok(()) } else { sched_setaffinity(this, &others) }
 }
 
 fn text(panic: &(dyn std::any::Any + Send)) -> String {

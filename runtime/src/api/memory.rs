@@ -26,7 +26,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use crossbeam::utils::CachePadded;
 
 use super::trigger::InputPool;
-use crate::dispatch::NodeError;
+use crate::dispatch::{JobEnd, NodeError};
 use crate::exec::{self, Body};
 use crate::model::{Dag, MAX_NODES, NodeId};
 
@@ -266,5 +266,11 @@ impl Body for Graph {
             }
         }
         Ok(())
+    }
+
+    fn job_ended(&self, job: &JobEnd) {
+        if let Some(pool) = &self.input {
+            pool.free(job.ticket);
+        }
     }
 }

@@ -4,8 +4,9 @@ use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::mailbox::{Errand, Mailbox, Order};
-use crate::dispatch::NodeError;
+use crate::dispatch::{JobEnd, NodeError};
 use crate::model::{Nanos, NodeId};
+use crate::os;
 
 /// The code of one task's nodes.
 ///
@@ -15,6 +16,10 @@ use crate::model::{Nanos, NodeId};
 pub trait Body: Send + Sync {
     /// Runs one subjob. An error or a panic fails the job and skips the node's descendants.
     fn run(&self, node: NodeId, context: &Context) -> Result<(), NodeError>;
+
+    /// Called once for each job that ends, skipped ones too, even if its event is then lost. It
+    /// runs on the real-time path under the executor's lock, so it must be wait-free.
+    fn job_ended(&self, _job: &JobEnd) {}
 }
 
 /// The subjob that is being run.
@@ -80,8 +85,9 @@ impl<'a> Context<'a> {
     /// Runs a node, and turns a panic into its error.
     #[inline]
     pub(super) fn run(&self, body: &dyn Body, node: NodeId) -> Result<(), NodeError> {
-        catch_unwind(AssertUnwindSafe(|| body.run(node, self)))
-            .unwrap_or_else(|payload| Err(describe(payload)))
+        let result = catch_unwind(AssertUnwindSafe(|| body.run(node, self)));
+        os::restore_float_mode();
+        result.unwrap_or_else(|payload| Err(describe(payload)))
     }
 }
 

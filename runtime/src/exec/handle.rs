@@ -83,6 +83,7 @@ pub struct Events {
     /// The workers in order, then the timer thread.
     pub(super) threads: Vec<JoinHandle<()>>,
     pub(super) awake: Option<os::KeepAwake>,
+    pub(super) locked: Option<os::LockedMemory>,
     pub(super) warnings: Vec<String>,
 }
 
@@ -116,7 +117,7 @@ impl Events {
 
     fn close(&mut self) -> Finish {
         self.handle.stop(Duration::ZERO);
-        self.awake = None;
+        (self.awake, self.locked) = (None, None);
         let shared = &self.handle.shared;
         let began = Instant::now();
         while shared.inspect().unreturned().next().is_some() && began.elapsed() < PATIENCE {

@@ -7,11 +7,11 @@ use std::sync::Arc;
 
 use rtrb::{Consumer, Producer, RingBuffer};
 
+use super::Body;
 use super::stealing::Stealing;
 use crate::dispatch::{Event, JobEnd, Sink};
 use crate::model::Nanos;
 
-#[derive(Debug)]
 pub(super) struct Log {
     ring: Producer<Event>,
     /// Slices, services and stalls leave this much room, so that they are lost before any job is.
@@ -25,6 +25,8 @@ pub(super) struct Log {
     pub lost_events: u64,
     /// By task.
     pub lost_jobs: Vec<u64>,
+    /// By task.
+    bodies: Vec<Arc<dyn Body>>,
     /// With work stealing, it has each job's slices and faults.
     pub stealing: Option<Arc<Stealing>>,
 }
@@ -32,7 +34,7 @@ pub(super) struct Log {
 impl Log {
     pub fn new(
         capacity: usize,
-        tasks: usize,
+        bodies: Vec<Arc<dyn Body>>,
         record: bool,
         stealing: Option<Arc<Stealing>>,
     ) -> (Self, Consumer<Event>) {
@@ -42,7 +44,7 @@ impl Log {
             let _ = ring.push(Event::Job(JobEnd::default()));
             let _ = consumer.pop();
         }
-        let (reserve, lost_jobs) = (capacity / 4, vec![0; tasks]);
+        let (reserve, lost_jobs) = (capacity / 4, vec![0; bodies.len()]);
         let log = Self {
             ring,
             reserve,
@@ -51,6 +53,7 @@ impl Log {
             last_loss: None,
             lost_events: 0,
             lost_jobs,
+            bodies,
             stealing,
         };
         (log, consumer)
@@ -82,6 +85,7 @@ impl Log {
         }
         job.recorded &= self.record && self.last_loss.is_none_or(|time| Some(time) < job.activated);
         self.news = true;
+        self.bodies[job.task].job_ended(&job);
         if self.ring.push(Event::Job(job)).is_err() {
             self.lost_events += 1;
             self.lost_jobs[job.task] += 1;

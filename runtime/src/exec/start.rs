@@ -17,7 +17,7 @@ use crate::analysis::{Plan, TaskPlan};
 use crate::dispatch::{Dispatcher, Releases, Rules};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{MICROSECOND, MILLISECOND, Nanos, SECOND, format_time};
-use crate::os::{self, Class, Thread};
+use crate::os::{self, Class, Role, Thread, ThreadGroup};
 
 const MOST_THREADS: usize = 4096;
 /// Below this the releases alone would take a core.
@@ -37,7 +37,7 @@ pub struct Options {
     pub priority: u8,
     /// Report slices, services and stalls, and not only jobs and faults.
     pub record: bool,
-    /// Lock the process's present memory.
+    /// Lock the process's present memory until the run is over.
     pub lock_memory: bool,
     /// Keep the CPUs from sleeping until the run is over.
     pub keep_awake: bool,
@@ -45,6 +45,8 @@ pub struct Options {
     pub stack_size: usize,
     /// How many events the ring holds. By default, about a second's.
     pub ring_size: Option<usize>,
+    /// Starts the workers and the timer thread.
+    pub threads: Arc<ThreadGroup>,
 }
 
 impl Options {
@@ -59,6 +61,7 @@ impl Options {
             keep_awake: false,
             stack_size: 2 << 20,
             ring_size: None,
+            threads: ThreadGroup::new(None),
         }
     }
 }
@@ -98,7 +101,7 @@ pub fn start_with(
     let mailboxes: Arc<[_]> = (0..workers).map(|_| CachePadded::default()).collect();
     let crew = Crew::new(mailboxes.clone(), &options.cpus[..cores], classes);
     let capacity = options.ring_size.unwrap_or_else(|| ring_size(&plan, options.record)).max(4);
-    let (log, ring) = Log::new(capacity, plan.tasks.len(), options.record, stealing.clone());
+    let (log, ring) = Log::new(capacity, bodies.clone(), options.record, stealing.clone());
     let shared = Arc::new(Shared {
         engine: CachePadded::new(Lock::new(Engine::new(
             dispatcher,
@@ -121,31 +124,27 @@ pub fn start_with(
     });
     let handle = Handle { shared: shared.clone() };
     // If a thread cannot be made, dropping this ends the others.
-    let mut events =
-        Events { handle: handle.clone(), ring, threads: Vec::new(), awake: None, warnings };
+    let mut events = Events {
+        handle: handle.clone(),
+        ring,
+        threads: Vec::new(),
+        awake: None,
+        locked: None,
+        warnings,
+    };
     for index in 0..workers {
-        let (name, core) = (format!("dagtime-{index}"), index % cores);
+        let (role, core) = (Role::Worker { index, stack_size: options.stack_size }, index % cores);
         let life = move |shared: &Shared, thread| worker::run(shared, thread, index);
-        let thread = spawn(
-            &mut events,
-            name,
-            options.cpus[core],
-            classes.running,
-            options.stack_size,
-            life,
-        )?;
+        let thread = spawn(&mut events, &options, role, core, classes.running, life)?;
         shared.inspect().crew.enlist(thread, core);
     }
-    spawn(&mut events, "dagtime-timer".into(), options.cpus[0], classes.ceiling, 0, timer::run)?;
+    spawn(&mut events, &options, Role::Helper("timer"), 0, classes.ceiling, timer::run)?;
     if options.keep_awake {
         events.awake = Some(os::KeepAwake::start(&options.cpus[..cores])?);
     }
-    if options.lock_memory
-        && let Err(cause) = os::lock_memory()
-    {
-        events.warnings.push(format!(
-            "memory is not locked ({cause}), so a page fault can delay a job; raise `ulimit -l`"
-        ));
+    if options.lock_memory {
+        let locked = os::LockedMemory::new();
+        events.locked = locked.map_err(|cause| events.warnings.push(cause.to_string())).ok();
     }
     begin(&shared, &rules, || connect(&handle));
     Ok((handle, events))
@@ -255,27 +254,19 @@ fn ring_size(plan: &Plan, record: bool) -> usize {
 /// Starts a thread, and waits until it is on its CPU and in its class.
 fn spawn(
     events: &mut Events,
-    name: String,
-    cpu: usize,
+    options: &Options,
+    role: Role,
+    core: usize,
     class: Class,
-    stack_size: usize,
-    life: impl FnOnce(&Shared, Thread) + Send + 'static,
+    life: impl Fn(&Shared, Thread) + Send + 'static,
 ) -> Result<Thread> {
-    let stack_size = stack_size.max(128 << 10);
-    let builder = std::thread::Builder::new().name(name).stack_size(stack_size);
     let shared = events.handle.shared.clone();
     let stealing = shared.stealing.clone();
     // It is still an ordinary thread while it allocates.
-    let warm_up = move || {
-        os::touch_stack((stack_size / 2).min(256 << 10));
-        stealing.iter().for_each(|stealing| stealing.warm_up());
-    };
-    let (handle, prepared) =
-        os::spawn_worker(builder, cpu, warm_up, move |thread| life(&shared, thread))
-            .map_err(|cause| Error::system("cannot start a worker thread", cause))?;
+    let warm_up = move || stealing.iter().for_each(|stealing| stealing.warm_up());
+    let life = move |thread| life(&shared, thread);
+    let (handle, thread) = options.threads.spawn(role, options.cpus[core], warm_up, life)?;
     events.threads.push(handle);
-    let thread = prepared
-        .map_err(|cause| Error::system(format_args!("cannot pin a thread to CPU {cpu}"), cause))?;
     if class != Class::Ordinary {
         thread.set_class(class).map_err(|_| denied())?;
     }

@@ -9,7 +9,7 @@ use super::signal::Seen;
 use super::spinner::Spinner;
 use super::{Context, FINE};
 use crate::model::{MICROSECOND, Nanos};
-use crate::os::{self, Class, Thread};
+use crate::os::{self, Thread};
 
 /// The first core dispatches a release this far ahead, which takes the cost of cold caches out of
 /// the job. The others do if it has not by half of this.
@@ -53,8 +53,6 @@ pub(super) fn run(shared: &Shared, thread: Thread, index: usize) {
             Order::Exit => break,
         }
     }
-    // The last thread to leave frees the application's state, which is no real-time work.
-    let _ = thread.set_class(Class::Ordinary);
 }
 
 impl Worker<'_> {

@@ -8,10 +8,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
-use super::{Class, Thread, spawn_worker};
+use super::{Class, Role, Thread, ThreadGroup};
 use crate::error::{Error, Result};
-
-const STACK: usize = 128 << 10;
 
 /// While it lives, a `SCHED_IDLE` thread spins on each of some CPUs. Real-time threads preempt that.
 #[derive(Debug)]
@@ -25,25 +23,20 @@ impl KeepAwake {
     /// Returns once all of `cpus` are awake.
     pub fn start(cpus: &[usize]) -> Result<Self> {
         let mut awake = Self { done: Arc::default(), spinners: Vec::new() };
+        let group = ThreadGroup::new(None);
         for &cpu in cpus {
+            let done = awake.done.clone();
+            let spin = move |_| {
+                while !done.load(Relaxed) {
+                    std::hint::spin_loop();
+                }
+            };
             let refused = |cause| Error::system(format_args!("cannot keep CPU {cpu} awake"), cause);
-            awake.add(cpu).map_err(refused)?;
+            let (handle, thread) = group.spawn(Role::Helper("awake"), cpu, || {}, spin)?;
+            awake.spinners.push((thread, handle));
+            thread.set_class(Class::Idle).map_err(refused)?;
         }
         Ok(awake)
-    }
-
-    fn add(&mut self, cpu: usize) -> std::io::Result<()> {
-        let done = self.done.clone();
-        let builder = std::thread::Builder::new().name("dagtime-awake".into()).stack_size(STACK);
-        let spin = move |_| {
-            while !done.load(Relaxed) {
-                std::hint::spin_loop();
-            }
-        };
-        let (handle, prepared) = spawn_worker(builder, cpu, || {}, spin)?;
-        let thread = prepared?;
-        self.spinners.push((thread, handle));
-        Ok(thread.set_class(Class::Idle)?)
     }
 }
 

@@ -1,9 +1,10 @@
 //! Which CPUs to run on, by the kernel's numbers.
 
-use nix::sched::{CpuSet, sched_getaffinity, sched_getcpu};
+use nix::sched::sched_getcpu;
 use nix::unistd::Pid;
 
-use super::thread::on_scratch_thread;
+use super::affinity::{self, MAX_CPUS};
+use super::spawn::on_scratch_thread;
 use super::{Thread, format_cpus};
 use crate::error::{Error, Result};
 
@@ -15,9 +16,8 @@ pub fn current_cpu() -> Option<usize> {
 
 /// The calling thread's affinity. It leaves out isolated CPUs, although they can be asked for.
 pub fn allowed_cpus() -> Result<Vec<usize>> {
-    let set = sched_getaffinity(Pid::from_raw(0));
-    let set = set.map_err(|cause| Error::system("cannot read the CPU affinity", cause))?;
-    Ok((0..CpuSet::count()).filter(|&cpu| set.is_set(cpu) == Ok(true)).collect())
+    affinity::get(Pid::from_raw(0))
+        .map_err(|cause| Error::system("cannot read the CPU affinity", cause))
 }
 
 /// Reads a list such as `2-5,8`.
@@ -26,14 +26,12 @@ pub fn parse_cpu_list(text: &str) -> Result<Vec<usize>> {
     for part in text.split(',') {
         let (first, last) = part.split_once('-').unwrap_or((part, part));
         match (first.trim().parse::<usize>(), last.trim().parse::<usize>()) {
-            (Ok(first), Ok(last)) if first <= last && last < CpuSet::count() => {
-                cpus.extend(first..=last)
-            }
+            (Ok(first), Ok(last)) if first <= last && last < MAX_CPUS => cpus.extend(first..=last),
             _ => {
                 return Err(Error::input(format!(
                     "`{}` is no CPU or range of CPUs from 0 to {}; write a list like 2-5,8",
                     part.escape_debug(),
-                    CpuSet::count() - 1
+                    MAX_CPUS - 1
                 )));
             }
         }

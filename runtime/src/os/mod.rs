@@ -1,22 +1,32 @@
 //! What Linux is asked for, one concept a file.
 
+mod affinity;
 mod awake;
 mod clock;
+mod confined;
 mod cpus;
+mod float;
+mod fork;
 pub mod futex;
+mod group;
 mod machine;
 mod memory;
-#[cfg(feature = "cli")]
+mod setting;
 mod signal;
+mod spawn;
 mod thread;
 
 pub use awake::KeepAwake;
 pub use clock::{Usage, after, now};
 pub use cpus::{allowed_cpus, choose_cpus, current_cpu, parse_cpu_list};
+pub use float::restore_float_mode;
+pub use fork::Process;
+pub use group::{GroupId, Role, ThreadGroup, WorkerHook};
 pub use machine::{
     Bandwidth, Cgroup, Cpu, Denial, Machine, Privileges, explain_denied, format_cpus,
 };
-pub use memory::{lock_memory, touch_stack};
+pub use memory::LockedMemory;
 #[cfg(feature = "cli")]
 pub use signal::is_ignored;
-pub use thread::{Class, Thread, highest_priority, prepare_worker, probe_realtime, spawn_worker};
+pub use spawn::{highest_priority, prepare_worker, probe_realtime, step_aside, thread_builder};
+pub use thread::{Class, Thread};

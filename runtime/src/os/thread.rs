@@ -1,14 +1,16 @@
 //! A thread's scheduling class and core.
 
-use std::thread::JoinHandle;
+use std::cell::Cell;
 use std::time::Duration;
 
 use nix::errno::Errno;
-use nix::sched::{CpuSet, sched_setaffinity};
-use nix::sys::signal::{SigSet, Signal};
+use nix::sched::CpuSet;
 use nix::time::ClockId;
 use nix::unistd::{Pid, gettid};
 
+use super::affinity;
+use super::fork::Process;
+use super::setting::{Setting, Settings};
 use crate::model::Nanos;
 
 /// How the kernel schedules a thread.
@@ -22,20 +24,88 @@ pub enum Class {
     Idle,
 }
 
+/// A policy and a priority in one word.
+fn pack(policy: libc::c_int, priority: libc::c_int) -> u32 {
+    ((policy & !libc::SCHED_RESET_ON_FORK) << 8 | priority) as u32
+}
+
+fn describe(packed: u32) -> String {
+    let priority = packed & 0xff;
+    match (packed >> 8) as libc::c_int {
+        libc::SCHED_FIFO => format!("SCHED_FIFO {priority}"),
+        libc::SCHED_RR => format!("SCHED_RR {priority}"),
+        libc::SCHED_OTHER => "SCHED_OTHER".into(),
+        libc::SCHED_BATCH => "SCHED_BATCH".into(),
+        libc::SCHED_IDLE => "SCHED_IDLE".into(),
+        policy => format!("policy {policy}"),
+    }
+}
+
+/// How a thread came to be other than the runtime set it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub(super) enum Displaced {
+    Cpus { set: usize, found: Vec<usize> },
+    Class { set: String, found: String },
+    MoveRefused,
+    ClassRefused,
+}
+
+thread_local! {
+    static TRACKED: Cell<Option<(Process, &'static Settings)>> = const { Cell::new(None) };
+}
+
 /// A thread of this process, by the kernel's id. It must not have ended.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Thread(Pid);
+#[derive(Debug, Clone, Copy)]
+pub struct Thread {
+    id: Pid,
+    /// For the runtime's own threads.
+    tracked: Option<(Process, &'static Settings)>,
+}
+
+impl PartialEq for Thread {
+    fn eq(&self, other: &Self) -> bool {
+        self.id == other.id
+    }
+}
+
+impl Eq for Thread {}
 
 impl Thread {
     /// The calling thread.
     pub fn current() -> Self {
-        Self(gettid())
+        Self { id: gettid(), tracked: TRACKED.get().filter(|(process, _)| process.is_current()) }
+    }
+
+    /// The calling thread, whose settings are remembered from now until [`untrack`](Self::untrack).
+    pub(super) fn track() -> Self {
+        TRACKED.set(Some((Process::current(), Settings::claim(gettid()))));
+        Self::current()
+    }
+
+    pub(super) fn untrack() {
+        TRACKED.take().inspect(|(_, settings)| settings.give_up());
     }
 
     /// The id that a priority-inheriting futex holds.
     #[inline]
     pub fn id(self) -> u32 {
-        self.0.as_raw() as u32
+        self.id.as_raw() as u32
+    }
+
+    fn change(
+        self,
+        setting: fn(&Settings) -> &Setting,
+        value: u32,
+        call: impl FnOnce() -> nix::Result<()>,
+    ) -> nix::Result<()> {
+        match self.tracked {
+            None => call(),
+            Some((process, settings)) if process.is_current() && settings.belong_to(self.id) => {
+                setting(settings).change(value, call)
+            }
+            // It has ended, or it is the parent's.
+            Some(_) => Err(Errno::ESRCH),
+        }
     }
 
     /// Changes its class. Threads that it starts will be ordinary ones.
@@ -47,100 +117,73 @@ impl Thread {
         };
         // The raw call, because musl's wrapper is a stub. Unlike `sched_setattr` it keeps the nice
         // value, which a process without privileges could not lower again.
-        // SAFETY: the kernel's `sched_param` is one int, and `priority` outlives the call.
-        let result = unsafe {
-            let policy = policy | libc::SCHED_RESET_ON_FORK;
-            libc::syscall(
-                libc::SYS_sched_setscheduler,
-                self.0.as_raw(),
-                policy,
-                &raw const priority,
-            )
+        let call = || {
+            let (id, policy) = (self.id.as_raw(), policy | libc::SCHED_RESET_ON_FORK);
+            // SAFETY: the kernel's `sched_param` is one int, and `priority` outlives the call.
+            let result = unsafe {
+                libc::syscall(libc::SYS_sched_setscheduler, id, policy, &raw const priority)
+            };
+            Errno::result(result).map(drop)
         };
-        Errno::result(result).map(drop)
+        self.change(|settings| &settings.class, pack(policy, priority), call)
+    }
+
+    /// Its policy and priority, without any that it has inherited through a lock.
+    fn packed_class(self) -> nix::Result<u32> {
+        let (id, mut priority) = (self.id.as_raw(), 0);
+        // SAFETY: the kernel's `sched_param` is one int, and `priority` outlives the call.
+        Errno::result(unsafe { libc::syscall(libc::SYS_sched_getparam, id, &raw mut priority) })?;
+        // SAFETY: it takes no pointer.
+        let policy = Errno::result(unsafe { libc::syscall(libc::SYS_sched_getscheduler, id) })?;
+        Ok(pack(policy as libc::c_int, priority))
     }
 
     /// Its time on a core so far.
     pub fn cpu_time(self) -> Option<Nanos> {
         // The kernel's encoding of one thread's scheduler clock, as `pthread_getcpuclockid` gives it.
-        let clock = ClockId::from_raw(!self.0.as_raw() << 3 | 6);
+        let clock = ClockId::from_raw(!self.id.as_raw() << 3 | 6);
         Nanos::try_from(Duration::from(clock.now().ok()?).as_nanos()).ok()
     }
 
     /// Moves it to `cpu`. If it is running elsewhere, this waits until it has left.
     pub fn pin(self, cpu: usize) -> nix::Result<()> {
-        let mut set = CpuSet::new();
-        set.set(cpu)?;
-        sched_setaffinity(self.0, &set)
+        self.change(|settings| &settings.cpu, cpu as u32, || affinity::set(self.id, [cpu]))
     }
-}
 
-/// Runs `probe` on a thread of its own, so that the caller's settings stay as they are.
-pub(super) fn on_scratch_thread<T: Send>(
-    probe: impl FnOnce() -> nix::Result<T> + Send,
-) -> nix::Result<T> {
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().spawn_scoped(scope, probe);
-        thread.map_err(|_| Errno::EAGAIN)?.join().unwrap_or(Err(Errno::EINVAL))
-    })
-}
-
-/// The highest `SCHED_FIFO` priority in `3..=most` that this process may use. Trying is the only
-/// sure way to know: capabilities, limits, cgroups and seccomp all have a say.
-pub fn highest_priority(most: u8) -> nix::Result<u8> {
-    on_scratch_thread(|| {
-        let thread = Thread::current();
-        let works =
-            (4..=most).rev().find(|&priority| thread.set_class(Class::Fifo(priority)).is_ok());
-        works.map_or_else(|| thread.set_class(Class::Fifo(3)).map(|()| 3), Ok)
-    })
-}
-
-/// Whether this process may use `SCHED_FIFO` with the three priorities that the runtime needs.
-pub fn probe_realtime() -> nix::Result<()> {
-    highest_priority(3).map(drop)
-}
-
-/// Makes the calling thread an ordinary one on `cpu`, and leaves signals to the application's threads.
-pub fn prepare_worker(cpu: usize) -> nix::Result<Thread> {
-    let mut signals = SigSet::all();
-    for fault in [Signal::SIGSEGV, Signal::SIGBUS, Signal::SIGILL, Signal::SIGFPE] {
-        signals.remove(fault);
-    }
-    signals.thread_block()?;
-    // Ordinary threads' timers are otherwise rounded up by 50 µs.
-    nix::sys::prctl::set_timerslack(1)?;
-    if cpu >= CpuSet::count() || !core_affinity::set_for_current(core_affinity::CoreId { id: cpu })
-    {
-        return Err(Errno::EINVAL);
-    }
-    let thread = Thread::current();
-    // A sandbox that forbids the call cannot have made this thread a real-time one either.
-    let _ = thread.set_class(Class::Ordinary);
-    Ok(thread)
-}
-
-/// Starts a thread that runs [`prepare_worker`], `warm_up` and, if it got onto `cpu`, `life`.
-///
-/// When this returns the thread holds no lock of the start-up, so its class can be changed.
-pub fn spawn_worker(
-    builder: std::thread::Builder,
-    cpu: usize,
-    warm_up: impl FnOnce() + Send + 'static,
-    life: impl FnOnce(Thread) + Send + 'static,
-) -> std::io::Result<(JoinHandle<()>, nix::Result<Thread>)> {
-    let (ready, is_ready) = crossbeam::channel::bounded(1);
-    let handle = builder.spawn(move || {
-        let prepared = prepare_worker(cpu);
-        warm_up();
-        let _ = ready.send(prepared);
-        drop(ready);
-        if let Ok(thread) = prepared {
-            life(thread);
+    /// Moves the calling thread to `cpu`.
+    pub(super) fn pin_current(cpu: usize) -> nix::Result<Self> {
+        let thread = Self::current();
+        // That crate's masks are the C library's.
+        if cpu >= CpuSet::count() {
+            return thread.pin(cpu).map(|()| thread);
         }
-    })?;
-    let prepared = is_ready.recv().unwrap_or(Err(Errno::ESRCH));
-    // This returns once the thread has let go of the channel.
-    let _ = is_ready.recv();
-    Ok((handle, prepared))
+        let core = core_affinity::CoreId { id: cpu };
+        let call = || core_affinity::set_for_current(core).then_some(()).ok_or(Errno::EINVAL);
+        thread.change(|settings| &settings.cpu, cpu as u32, call).map(|()| thread)
+    }
+
+    /// Forgets that a change of class was refused, where the caller can do without it.
+    pub(super) fn try_class(self, class: Class) {
+        if let (Err(_), Some((_, settings))) = (self.set_class(class), self.tracked) {
+            settings.class.take_refusal();
+        }
+    }
+
+    /// Whether a tracked thread is other than it was last set, or a change to it was refused.
+    pub(super) fn displaced(self) -> Option<Displaced> {
+        let (_, Settings { cpu, class, .. }) = self.tracked?;
+        if let Some((set, found)) = cpu.compare(|| affinity::get(self.id))
+            && found != [set as usize]
+        {
+            return Some(Displaced::Cpus { set: set as usize, found });
+        }
+        let moved = cpu.take_refusal().then_some(Displaced::MoveRefused);
+        self.reclassed().or(moved).or(class.take_refusal().then_some(Displaced::ClassRefused))
+    }
+
+    /// Whether its class is other than it was last set. It allocates only if so.
+    pub(super) fn reclassed(self) -> Option<Displaced> {
+        let (set, found) = self.tracked?.1.class.compare(|| self.packed_class())?;
+        (found != set).then(|| Displaced::Class { set: describe(set), found: describe(found) })
+    }
 }

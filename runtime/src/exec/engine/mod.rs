@@ -87,7 +87,6 @@ enum Idle {
 }
 
 /// `now` and the head of `dispatcher` share a cache line with the lock's word.
-#[derive(Debug)]
 #[repr(C)]
 pub(super) struct Engine {
     /// The time of the latest event; it never falls.
