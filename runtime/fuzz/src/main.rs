@@ -7,7 +7,7 @@
 
 use std::sync::LazyLock;
 
-use dagtime::internals::formats::{self, ReadOptions, is_unprintable};
+use dagtime::internals::formats::{self, Loaded, ReadOptions, is_unprintable};
 
 static NAME: LazyLock<String> =
     LazyLock::new(|| format!("input.{}", std::env::var("FORMAT").unwrap_or_default()));
@@ -16,10 +16,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // With a WCET for nodes that lack one, many more inputs reach the end.
     let options =
         ReadOptions { wcet: bytes.len().is_multiple_of(2).then_some(1), ..Default::default() };
-    let tasks = match formats::parse(bytes, &NAME, &options) {
+    let Loaded { tasks, wiring, .. } = match formats::parse(bytes, &NAME, &options) {
         Ok(loaded) => {
             assert!(!loaded.notes.iter().any(|note| note.contains(is_unprintable)));
-            loaded.tasks
+            loaded.wiring.check(&loaded.tasks).unwrap();
+            loaded
         }
         Err(error) => {
             let message = error.to_string();
@@ -31,12 +32,14 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
         }
     };
     let (name, text) = match bytes.len() % 3 {
-        0 => ("out.toml", formats::write_toml(&tasks)),
-        1 => ("out.json", formats::write_json(&tasks)),
-        _ => ("out.dot", tasks.iter().map(|task| formats::write_dot(task, &[], 1)).collect()),
+        0 => {
+            ("out.toml", formats::write_toml(&tasks) + &formats::write_toml_wiring(&tasks, &wiring))
+        }
+        1 => ("out.json", formats::write_json(&tasks, &wiring)),
+        _ => ("out.dot", formats::write_dot(&tasks, &wiring, &[], 1)),
     };
     if text.len() < 1 << 20 {
         let again = formats::parse(text.as_bytes(), name, &ReadOptions::default()).expect(&text);
-        assert_eq!(again.tasks, tasks);
+        assert_eq!((again.tasks, again.wiring), (tasks, wiring));
     }
 });

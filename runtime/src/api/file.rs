@@ -31,7 +31,7 @@ impl Task {
     ///
     /// If the file cannot be read, or is not a task file.
     pub fn load_all(path: impl AsRef<Path>) -> Result<Vec<Self>, Error> {
-        Ok(formats::read_toml(path.as_ref())?.iter().map(Self::from_model).collect())
+        Ok(formats::read_toml(path.as_ref())?.tasks.iter().map(Self::from_model).collect())
     }
 
     /// Takes every node's WCET from the task of the same name in a task file, such as
@@ -45,7 +45,7 @@ impl Task {
     pub fn load_wcets(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
         let ours = self.model()?;
-        let tasks = formats::read_toml(path)?;
+        let tasks = formats::read_toml(path)?.tasks;
         let Some(saved) = tasks.iter().find(|task| task.name() == self.name) else {
             let known = list(tasks.iter().map(model::Task::name)).unwrap_or_default();
             let cause = format!("there is no task `{}`, only {known}", self.name);

@@ -75,15 +75,17 @@ pub fn run(args: Args) -> Result<ExitCode> {
         return Err(Error::input("--out would overwrite this input").at(out.display()));
     }
 
-    let tasks = args.input.load()?;
-    let dot = |task: &Task| {
-        let schedule = Schedule::new(task.dag(), args.cores, Policy::Paths, args.collection)?;
-        Ok(formats::write_dot(task, &schedule.paths, args.cores))
+    let (tasks, wiring) = args.input.load_wired()?;
+    let paths = |task: &Task| {
+        Ok(Schedule::new(task.dag(), args.cores, Policy::Paths, args.collection)?.paths)
     };
     let text = match format {
-        Format::Dot => tasks.iter().map(dot).collect::<Result<_>>()?,
-        Format::Json => formats::write_json(&tasks),
-        _ => formats::write_toml(&tasks),
+        Format::Dot => {
+            let paths = tasks.iter().map(paths).collect::<Result<Vec<_>>>()?;
+            formats::write_dot(&tasks, &wiring, &paths, args.cores)
+        }
+        Format::Json => formats::write_json(&tasks, &wiring),
+        _ => formats::write_toml(&tasks) + &formats::write_toml_wiring(&tasks, &wiring),
     };
     if text.len() > MAX_FILE_BYTES {
         output::warn("the result is larger than 64 MiB, so dagtime cannot read it back");

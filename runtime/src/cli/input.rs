@@ -10,7 +10,7 @@ use crate::analysis::{Collection, PlanOptions, Policy, ReservationKind, check_co
 use crate::doctor::load_profile;
 use crate::error::{Error, Result};
 use crate::formats::{self, Format, ReadOptions, Round, parse_duration, parse_rounded, parse_unit};
-use crate::model::{Nanos, Task};
+use crate::model::{Nanos, Task, Wiring};
 
 /// The task files, and what is added to them.
 #[derive(Debug, Clone, clap::Args)]
@@ -53,8 +53,13 @@ pub struct Input {
 }
 
 impl Input {
-    /// Reads the tasks, and prints the notes about them.
+    /// Reads the tasks for a command that looks at each by itself.
     pub fn load(&self) -> Result<Vec<Task>> {
+        self.load_wired().map(|(tasks, _)| tasks)
+    }
+
+    /// Reads the tasks with their links and chains, and prints the notes about them.
+    pub fn load_wired(&self) -> Result<(Vec<Task>, Wiring)> {
         let Self { unit, period, deadline, wcet, from: format, .. } = *self;
         let mut options =
             ReadOptions { format, unit, period, deadline, wcet, ..ReadOptions::default() };
@@ -67,7 +72,7 @@ impl Input {
             loaded.keep(&self.only)?;
         }
         notes.iter().chain(&loaded.notes).for_each(output::note);
-        Ok(loaded.tasks)
+        Ok((loaded.tasks, loaded.wiring))
     }
 }
 

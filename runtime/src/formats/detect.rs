@@ -1,44 +1,16 @@
 //! Which format a file has, and its reader.
 
-use std::path::Path;
-
 use super::draft::finish_all;
+use super::format::Format;
+use super::loaded::Loaded;
 use super::read::csv_sheet::Sheet;
 use super::read::{csv, document, dot, stg, toml};
 use super::source::Source;
 use super::syntax::{gml, json, yaml};
 use super::words::same;
 use crate::error::Result;
-use crate::model::Task;
-
-/// A file's syntax. Within JSON and YAML, the keys show which tool wrote it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[allow(missing_docs)]
-pub enum Format {
-    Toml,
-    Dot,
-    Json,
-    Yaml,
-    Gml,
-    Stg,
-    Csv,
-}
 
 impl Format {
-    /// The format that a path's extension stands for.
-    pub fn of_path(path: &Path) -> Option<Self> {
-        Some(match path.extension()?.to_str()?.to_lowercase().as_str() {
-            "toml" => Self::Toml,
-            "dot" | "gv" => Self::Dot,
-            "json" => Self::Json,
-            "yaml" | "yml" => Self::Yaml,
-            "gml" => Self::Gml,
-            "stg" => Self::Stg,
-            "csv" | "tsv" => Self::Csv,
-            _ => return None,
-        })
-    }
-
     /// The format that a file's first lines look like.
     pub(super) fn of_content(source: &Source) -> Option<Self> {
         let mut text = source.text.trim_start();
@@ -106,7 +78,7 @@ impl Format {
     }
 
     /// The file's tasks, or `None` for a well-formed document that holds no graph.
-    pub(super) fn read(self, source: &mut Source) -> Result<Option<Vec<Task>>> {
+    pub(super) fn read(self, source: &mut Source) -> Result<Option<Loaded>> {
         if source.text.trim().is_empty() {
             return Err(source.error(0, "the file is empty"));
         } else if self == Self::Yaml {
@@ -114,15 +86,18 @@ impl Format {
         }
         let mut drafts = Vec::new();
         match self {
-            Self::Toml => return toml::read(source).map(Some),
-            Self::Dot => return dot::read(source).map(Some),
-            Self::Stg => return stg::read(source).map(Some),
-            Self::Csv => return csv::read(source).map(Some),
+            Self::Toml => drafts = toml::read(source)?,
+            Self::Dot => drafts = dot::read(source)?,
+            Self::Stg => drafts = stg::read(source)?,
+            Self::Csv => drafts = csv::read(source)?,
             Self::Gml => document::read_gml(source, &gml::parse(source)?, &mut drafts)?,
             Self::Json => document::read_file(source, &json::parse(source)?, &mut drafts)?,
             Self::Yaml => document::read_file(source, &yaml::parse(source)?, &mut drafts)?,
         }
-        if drafts.is_empty() { Ok(None) } else { finish_all(source, drafts).map(Some) }
+        if drafts.is_empty() && matches!(self, Self::Gml | Self::Json | Self::Yaml) {
+            return Ok(None);
+        }
+        finish_all(source, drafts).map(Some)
     }
 }
 
@@ -134,5 +109,6 @@ fn first_word(text: &str) -> (&str, &str) {
 
 fn starts_task_file(text: &str) -> bool {
     let (word, rest) = first_word(text.trim_start_matches(['[', ' ', '\t']));
-    (same(word, "task") || same(word, "format_version")) && rest.starts_with([']', '.', '='])
+    ["task", "format_version", "link", "chain"].iter().any(|key| same(word, key))
+        && rest.starts_with([']', '.', '='])
 }

@@ -5,11 +5,16 @@ use std::collections::HashMap;
 use std::rc::Rc;
 
 use super::limits::Total;
+use super::loaded::Loaded;
+use super::size::parse_size;
 use super::source::{At, Source, Unit};
 use super::time::Round;
-use super::words::{count, one_line, quote, some, suggest};
+use super::wiring::WiringDraft;
 use crate::error::{Error, Result};
-use crate::model::{Actual, Dag, DagError, MAX_EDGES, MAX_NODES, Nanos, NodeId, Task, format_time};
+use crate::model::words::{count, one_line, quote, some, suggest};
+use crate::model::{
+    Actual, Dag, DagError, MAX_EDGES, MAX_NODES, Nanos, NodeId, Task, Wiring, format_time,
+};
 
 /// What a file calls a node. An edge may use it before the node is defined.
 #[derive(Debug, Clone, Copy)]
@@ -29,6 +34,7 @@ pub(super) struct Node {
     pub label: Option<String>,
     pub wcet: Option<Nanos>,
     pub actual: Actual,
+    memory: u64,
 }
 
 /// The least and the largest of the periods, or deadlines, that one graph gives.
@@ -54,6 +60,10 @@ pub(super) struct Draft<'s> {
     edges: Vec<(Symbol, Symbol)>,
     period: Least,
     deadline: Least,
+    jitter: Nanos,
+    offset: Option<Nanos>,
+    /// Links and chains between any of the file's tasks.
+    pub wiring: WiringDraft,
 }
 
 impl<'s> Draft<'s> {
@@ -70,6 +80,9 @@ impl<'s> Draft<'s> {
             edges: Vec::new(),
             period: Least::default(),
             deadline: Least::default(),
+            jitter: 0,
+            offset: None,
+            wiring: WiringDraft::default(),
         })
     }
 
@@ -105,7 +118,15 @@ impl<'s> Draft<'s> {
             return Err(self.source.error(at, cause));
         }
         let id = mention.id.clone();
-        self.nodes.push(Node { id, at, symbol, label: None, wcet: None, actual: Actual::Wcet });
+        self.nodes.push(Node {
+            id,
+            at,
+            symbol,
+            label: None,
+            wcet: None,
+            actual: Actual::Wcet,
+            memory: 0,
+        });
         Ok(node)
     }
 
@@ -160,6 +181,31 @@ impl<'s> Draft<'s> {
         self.limit("the deadline", text, at, unit).map(|time| self.deadline.add(time))
     }
 
+    /// Sets the jitter. Of several, the largest counts.
+    pub fn jitter(&mut self, text: &str, at: At, unit: Unit) -> Result<()> {
+        self.jitter = self.jitter.max(self.source.time(text, at, unit, Round::Up, "the jitter")?);
+        Ok(())
+    }
+
+    pub fn offset(&mut self, text: &str, at: At, unit: Unit) -> Result<()> {
+        let offset = self.source.time(text, at, unit, Round::Down, "the offset")?;
+        match self.offset.replace(offset) {
+            Some(other) if other != offset => {
+                Err(self.source.error(at, "the offset is given twice"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    pub fn memory(&mut self, node: NodeId, text: &str, at: At) -> Result<()> {
+        let node = &mut self.nodes[node];
+        node.memory = parse_size(text).map_err(|cause| {
+            let (id, text) = (quote(&node.id), quote(text));
+            self.source.error(at, format!("the memory of node {id}, {text}, {cause}"))
+        })?;
+        Ok(())
+    }
+
     fn limit(&self, what: &str, text: &str, at: At, unit: Unit) -> Result<Nanos> {
         match self.source.time(text, at, unit, Round::Down, what)? {
             0 => Err(self.source.error(at, format!("{what} must be at least 1 ns"))),
@@ -168,7 +214,7 @@ impl<'s> Draft<'s> {
     }
 
     /// Checks the graph. `number` tells apart the unnamed tasks of a file that has several.
-    pub fn finish(mut self, number: Option<usize>) -> Result<Task> {
+    fn finish(mut self, number: Option<usize>) -> Result<Task> {
         let (source, options) = (self.source, self.source.options);
         let name = self.name.take().unwrap_or_else(|| match number {
             Some(number) => format!("{}-{}", source.stem(), number + 1),
@@ -189,7 +235,10 @@ impl<'s> Draft<'s> {
             source.note("an edge that is given several times counts once");
         }
 
-        let mut task = Task::new(name, dag);
+        let mut task = Task::new(name, dag).with_jitter(self.jitter)?;
+        if let Some(offset) = self.offset {
+            task = task.with_offset(offset)?;
+        }
         let least = |what: &str, times: &Least, given: Option<Nanos>| {
             if let (Some((least, most)), None) = (times.0, given)
                 && least < most
@@ -212,6 +261,7 @@ impl<'s> Draft<'s> {
         }
         for (id, node) in self.nodes.into_iter().enumerate() {
             task.set_actual(id, node.actual);
+            task.set_memory(id, node.memory);
         }
         Ok(task)
     }
@@ -323,11 +373,18 @@ impl<'s> Draft<'s> {
 }
 
 /// Checks every task of a file, which must have one.
-pub(super) fn finish_all(source: &Source, drafts: Vec<Draft>) -> Result<Vec<Task>> {
+pub(super) fn finish_all(source: &Source, mut drafts: Vec<Draft>) -> Result<Loaded> {
     if drafts.is_empty() {
         return Err(source.error(0, "the file holds no task"));
     }
+    let wirings: Vec<_> =
+        drafts.iter_mut().map(|draft| std::mem::take(&mut draft.wiring)).collect();
     let several = drafts.len() > 1;
     let tasks = drafts.into_iter().enumerate();
-    tasks.map(|(number, draft)| draft.finish(several.then_some(number))).collect()
+    let tasks = tasks.map(|(number, draft)| draft.finish(several.then_some(number)));
+    let tasks = tasks.collect::<Result<Vec<_>>>()?;
+    let mut builder = Wiring::builder(&tasks);
+    wirings.iter().try_for_each(|wiring| wiring.add_links(source, &mut builder))?;
+    wirings.iter().try_for_each(|wiring| wiring.add_chains(source, &mut builder))?;
+    Ok(Loaded { wiring: builder.finish(), tasks, notes: Vec::new() })
 }

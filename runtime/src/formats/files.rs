@@ -3,38 +3,18 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
+use super::format::Format;
+use super::loaded::Loaded;
+use super::options::ReadOptions;
 use super::source::{Source, shown};
-use super::words::{count, quote, some, suggest};
-use super::{Format, ReadOptions, text};
+use super::text;
 use crate::error::{Error, Result};
+use crate::model::words::{count, quote, some, suggest};
 use crate::model::{Nanos, Task};
 
 /// In a folder, files with these endings are not looked into: they may quote a graph, or be an
 /// old copy of one.
 const PASSED_OVER: [&str; 9] = ["~", ".bak", ".orig", ".md", ".rst", ".html", ".py", ".sh", ".log"];
-
-/// Tasks, and what the user must be told about how they were read.
-#[derive(Debug, Clone, Default)]
-pub struct Loaded {
-    /// In the order of the files, with distinct names.
-    pub tasks: Vec<Task>,
-    /// Whatever was assumed, ignored or merged. What holds for several files is said once.
-    pub notes: Vec<String>,
-}
-
-impl Loaded {
-    /// Keeps only the tasks with these names, which must all exist.
-    pub fn keep(&mut self, names: &[String]) -> Result<()> {
-        let known = || self.tasks.iter().map(Task::name);
-        if let Some(name) = names.iter().find(|name| !known().any(|known| known == *name)) {
-            let hint =
-                suggest(name, known()).unwrap_or_else(|| format!("; found {}", some(known())));
-            return Err(Error::input(format!("there is no task {}{hint}", quote(name))));
-        }
-        self.tasks.retain(|task| names.iter().any(|name| name == task.name()));
-        Ok(())
-    }
-}
 
 /// Reads the tasks in these files and folders. The path `-` is standard input.
 pub fn read(paths: &[PathBuf], options: &ReadOptions) -> Result<Loaded> {
@@ -73,7 +53,7 @@ pub fn read_costs(
 
 struct Batch<'o> {
     options: &'o ReadOptions,
-    tasks: Vec<Task>,
+    loaded: Loaded,
     /// Each note with its first file and the count of the others.
     notes: Vec<(String, String, usize)>,
     noted: HashMap<String, usize>,
@@ -81,7 +61,7 @@ struct Batch<'o> {
 
 impl<'o> Batch<'o> {
     fn new(options: &'o ReadOptions) -> Self {
-        Self { options, tasks: Vec::new(), notes: Vec::new(), noted: HashMap::new() }
+        Self { options, loaded: Loaded::default(), notes: Vec::new(), noted: HashMap::new() }
     }
 
     fn note(&mut self, path: &Path, note: String) {
@@ -100,8 +80,8 @@ impl<'o> Batch<'o> {
 
     /// Returns whether the file held a graph.
     fn add(&mut self, source: &mut Source, format: Format) -> Result<bool> {
-        let Some(tasks) = format.read(source)? else { return Ok(false) };
-        self.tasks.extend(tasks);
+        let Some(loaded) = format.read(source)? else { return Ok(false) };
+        self.loaded.append(loaded);
         source.finish()?.into_iter().for_each(|note| self.note(source.path, note));
         Ok(true)
     }
@@ -130,7 +110,8 @@ impl<'o> Batch<'o> {
         let mut names = names.collect::<Result<Vec<_>, _>>().map_err(failed)?;
         names.sort_by_cached_key(|name| (natural(&name.to_string_lossy()), name.clone()));
 
-        let (before, mut skipped, mut subfolders) = (self.tasks.len(), Vec::new(), Vec::new());
+        let (before, mut skipped, mut subfolders) =
+            (self.loaded.tasks.len(), Vec::new(), Vec::new());
         for name in names {
             let (path, name) = (folder.join(&name), name.to_string_lossy());
             let wanted =
@@ -147,7 +128,7 @@ impl<'o> Batch<'o> {
         ];
         let left = left.iter().filter(|(_, names)| !names.is_empty());
         let notes: Vec<_> = left.map(|(why, names)| format!("{why}: {}", some(names))).collect();
-        match (self.tasks.len() > before, notes.is_empty()) {
+        match (self.loaded.tasks.len() > before, notes.is_empty()) {
             (true, _) => notes.into_iter().for_each(|note| self.note(folder, note)),
             (false, true) => return Err(Error::input("the folder is empty").at(shown(folder))),
             (false, false) => {
@@ -186,8 +167,8 @@ impl<'o> Batch<'o> {
             0 => format!("{file}: {note}"),
             _ => format!("{file} and {}: {note}", count(others, "other file")),
         });
-        let mut loaded = Loaded { tasks: self.tasks, notes: notes.collect() };
-        rename_repeats(&mut loaded);
+        let mut loaded = Loaded { notes: notes.collect(), ..self.loaded };
+        loaded.number_repeated_names();
         if !self.options.costs.is_empty() {
             let dags = loaded.tasks.iter().map(Task::dag);
             let nodes: HashSet<_> = dags.flat_map(|dag| dag.nodes().map(|n| dag.name(n))).collect();
@@ -204,29 +185,6 @@ impl<'o> Batch<'o> {
             }
         }
         Ok(loaded)
-    }
-}
-
-/// Gives the second task of a name the ending `-2`, and so on.
-fn rename_repeats(loaded: &mut Loaded) {
-    let mut taken: HashSet<String> = loaded.tasks.iter().map(|task| task.name().into()).collect();
-    let (mut last_number, mut renamed) = (HashMap::<String, usize>::new(), Vec::new());
-    let tasks = std::mem::take(&mut loaded.tasks).into_iter().map(|task| {
-        let number = last_number.entry(task.name().into()).or_default();
-        loop {
-            *number += 1;
-            let name = format!("{}-{number}", task.name());
-            if *number == 1 {
-                return task;
-            } else if taken.insert(name.clone()) {
-                renamed.push(name.clone());
-                return task.with_name(name);
-            }
-        }
-    });
-    loaded.tasks = tasks.collect();
-    if !renamed.is_empty() {
-        loaded.notes.push(format!("tasks that share a name were numbered: {}", some(renamed)));
     }
 }
 

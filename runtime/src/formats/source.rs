@@ -5,11 +5,14 @@ use std::collections::HashMap;
 use std::fmt::Display;
 use std::path::Path;
 
-use super::limits::Total;
+use super::format::FORMAT_VERSION;
+use super::limits::{MAX_DEPTH, Total};
+use super::options::ReadOptions;
+use super::text;
 use super::time::{Quantity, Round, no_unit};
-use super::words::{self, quote, some};
-use super::{FORMAT_VERSION, ReadOptions, text};
+use super::words::same;
 use crate::error::{Error, Result};
+use crate::model::words::{quote, some, suggest};
 use crate::model::{MICROSECOND, Nanos, format_time};
 
 /// A byte offset into a file's text.
@@ -41,7 +44,7 @@ pub(super) struct Source<'o> {
     /// Whether the file gave any time.
     timed: Cell<bool>,
     rounded: Cell<bool>,
-    pub totals: [Cell<usize>; Total::KINDS],
+    totals: [Cell<usize>; Total::KINDS],
     /// Whether the files that it names may be opened. Not for text from memory.
     pub has_neighbours: bool,
 }
@@ -109,6 +112,37 @@ impl<'o> Source<'o> {
         self.error(at, format!("not valid {syntax}: {cause}{hint}"))
     }
 
+    /// Counts `more` things against the file's limit.
+    pub fn spend(&self, total: Total, more: usize, at: At) -> Result<()> {
+        let (spent, (limit, cause)) = (&self.totals[total as usize], total.limit());
+        spent.set(spent.get().saturating_add(more));
+        if spent.get() > limit { Err(self.error(at, cause)) } else { Ok(()) }
+    }
+
+    pub fn check_depth(&self, depth: usize, at: At) -> Result<()> {
+        if depth > MAX_DEPTH {
+            return Err(self.error(at, "the nesting is deeper than the limit of 64"));
+        }
+        Ok(())
+    }
+
+    pub fn too_many_nodes(&self, at: At) -> Error {
+        self.error(at, "the graph has more nodes than the limit of 100,000")
+    }
+
+    pub fn too_many_edges(&self, at: At) -> Error {
+        self.error(at, "the graph has more edges than the limit of 1,000,000")
+    }
+
+    /// The position of `key` among `keys`, where no other key is allowed.
+    pub fn known_key(&self, key: &str, at: At, keys: &[&str]) -> Result<usize> {
+        keys.iter().position(|known| same(key, known)).ok_or_else(|| {
+            let hint = suggest(key, keys.iter().copied())
+                .unwrap_or_else(|| format!("; the keys here are {}", some(keys)));
+            self.error(at, format!("unknown key {}{hint}", quote(key)))
+        })
+    }
+
     /// Tells the user something, once however often it is called.
     pub fn note(&self, note: impl Into<String>) {
         let mut notes = self.notes.borrow_mut();
@@ -135,8 +169,8 @@ impl<'o> Source<'o> {
     pub fn slip(&self, meant: &[&str]) -> Option<String> {
         let ignored = self.ignored.borrow();
         let keys = ignored.iter().flat_map(|(_, keys)| keys);
-        keys.filter(|key| !meant.iter().any(|known| words::same(key, known))).find_map(|key| {
-            let hint = words::suggest(key, meant.iter().copied())?;
+        keys.filter(|key| !meant.iter().any(|known| same(key, known))).find_map(|key| {
+            let hint = suggest(key, meant.iter().copied())?;
             Some(format!("{} is not known{hint}", quote(key)))
         })
     }

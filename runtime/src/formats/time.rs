@@ -1,7 +1,7 @@
 //! Times as text, in exact decimal arithmetic: a float would turn 0.1 ms into 100001 ns.
 
-use super::words::quote;
 use crate::error::{Error, Result};
+use crate::model::words::quote;
 use crate::model::{MAX_TIME, MICROSECOND, MILLISECOND, Nanos, SECOND};
 
 /// Where a fraction of a nanosecond goes.
@@ -26,6 +26,15 @@ pub(super) struct Quantity {
 impl Quantity {
     /// Reads `3`, `1.5 ms` or `1e3us`. The error is a predicate, such as "is negative".
     pub fn parse(text: &str) -> Result<Self, String> {
+        Self::parse_in(text, unit, "ns, us, µs, ms or s")
+    }
+
+    /// The same in other units, whose names `listed` gives for the error.
+    pub fn parse_in(
+        text: &str,
+        unit: fn(&str) -> Option<u64>,
+        listed: &str,
+    ) -> Result<Self, String> {
         if text.len() > 400 {
             return Err("is too long to be a number".into());
         }
@@ -44,9 +53,10 @@ impl Quantity {
                             thousands separators"
                     .into());
             }
-            name => Some(unit(name).ok_or_else(|| {
-                format!("has the unknown unit {}; use ns, us, µs, ms or s", quote(name))
-            })?),
+            name => Some(
+                unit(name)
+                    .ok_or_else(|| format!("has the unknown unit {}; use {listed}", quote(name)))?,
+            ),
         };
 
         let values = |part: &'_ str| part.bytes().filter(u8::is_ascii_digit).collect::<Vec<_>>();

@@ -5,8 +5,9 @@
 use std::borrow::Cow;
 
 use super::source::{At, Source};
-use super::words::{quote, same};
+use super::words::same;
 use crate::error::{Error, Result};
+use crate::model::words::quote;
 
 #[derive(Debug, Clone)]
 pub(super) struct Value<'t> {

@@ -1,8 +1,4 @@
-//! Users' text in messages and in written files.
-
-use std::fmt::Write;
-
-pub use crate::model::words::*;
+//! Keys and names as other tools spell them.
 
 /// A key without what people vary: letter case, and what stands between its words.
 pub(super) fn fold(key: &str) -> impl Iterator<Item = char> {
@@ -37,17 +33,4 @@ pub(super) fn unescape_entities(text: &str) -> String {
         out.push_str(rest);
     }
     out
-}
-
-/// A string literal that TOML and JSON both read.
-pub(super) fn literal(text: &str) -> String {
-    let mut out = String::from('"');
-    for c in text.chars() {
-        match c {
-            '"' | '\\' => out.extend(['\\', c]),
-            c if is_unprintable(c) => _ = write!(out, "\\u{:04x}", u32::from(c)),
-            c => out.push(c),
-        }
-    }
-    out + "\""
 }

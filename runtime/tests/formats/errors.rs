@@ -34,7 +34,7 @@ fn mistakes_in_a_node() {
             ("'é' = { wect = '1ms' }", "4:9: unknown key `wect`; did you mean `wcet`?"),
             (
                 "a = { cost = '1ms' }",
-                "4:7: unknown key `cost`; the keys here are `wcet`, `after`, `actual` and `samples`",
+                "4:7: unknown key `cost`; the keys here are `wcet`, `after`, `actual`, `samples` and `memory`",
             ),
             ("a = { wcet = '1ms', wcet = '2ms' }", "4:21: `wcet` is given twice"),
             (

@@ -14,12 +14,13 @@ mod round_trip;
 mod saved;
 mod tables;
 mod times;
+mod wiring;
 
 use std::path::{Path, PathBuf};
 
 use dagtime::ErrorKind;
 use dagtime::internals::formats::{self, Loaded, ReadOptions};
-use dagtime::internals::model::Task;
+use dagtime::internals::model::{Endpoint, Task};
 
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats/fixtures").join(name)
@@ -65,4 +66,18 @@ fn graph(name: &str, text: &str) -> String {
 /// The notes without their files.
 fn notes(loaded: &Loaded) -> Vec<&str> {
     loaded.notes.iter().map(|note| note.split_once(": ").unwrap().1).collect()
+}
+
+/// Links and chains in short: `a.x>b.y name:a,b<=deadline`.
+fn wires(Loaded { tasks, wiring, .. }: &Loaded) -> String {
+    let end = |Endpoint { task, node }| {
+        format!("{}.{}", tasks[task].name(), tasks[task].dag().name(node))
+    };
+    let links = wiring.links.iter().map(|link| format!("{}>{}", end(link.from), end(link.to)));
+    let chains = wiring.chains.iter().map(|chain| {
+        let names = Vec::from_iter(chain.tasks.iter().map(|&task| tasks[task].name())).join(",");
+        let deadline = chain.deadline.map(|deadline| format!("<={deadline}"));
+        format!("{}:{names}{}", chain.name, deadline.unwrap_or_default())
+    });
+    links.chain(chains).collect::<Vec<_>>().join(" ")
 }

@@ -1,7 +1,7 @@
 //! What a writer writes reads back as the same tasks, without a note.
 
 use dagtime::internals::formats::{self, ReadOptions, is_unprintable};
-use dagtime::internals::model::{Actual, Dag, Task};
+use dagtime::internals::model::{Actual, Chain, Dag, Endpoint, Link, Task, Wiring};
 use proptest::collection::{hash_set, vec};
 use proptest::prelude::*;
 
@@ -49,17 +49,45 @@ fn task() -> impl Strategy<Value = Task> {
     )
 }
 
-fn tasks() -> impl Strategy<Value = Vec<Task>> {
-    (hash_set(name(), 1..4), vec(task(), 3)).prop_map(|(names, tasks)| {
-        names.into_iter().zip(tasks).map(|(name, task)| task.with_name(name)).collect()
+/// A task with a jitter, an offset and a node's memory, each of which may be absent.
+fn full_task() -> impl Strategy<Value = Task> {
+    let memory = (0..=4096_u64, 0..=20).prop_map(|(size, shift)| size << shift);
+    (task(), time(), proptest::option::of(time()), memory).prop_map(
+        |(mut task, jitter, offset, memory)| {
+            task.set_memory(0, memory);
+            offset.into_iter().fold(task.with_jitter(jitter).unwrap(), |task, offset| {
+                task.with_offset(offset).unwrap()
+            })
+        },
+    )
+}
+
+fn set() -> impl Strategy<Value = (Vec<Task>, Wiring)> {
+    let links = vec((any::<[usize; 4]>(), name(), proptest::option::of(time())), 0..4);
+    (hash_set(name(), 1..4), vec(full_task(), 3), links).prop_map(|(names, tasks, links)| {
+        let tasks: Vec<_> =
+            names.into_iter().zip(tasks).map(|(name, task)| task.with_name(name)).collect();
+        let end = |task: usize, node: usize| {
+            let task = task % tasks.len();
+            Endpoint { task, node: node % tasks[task].dag().node_count() }
+        };
+        let mut builder = Wiring::builder(&tasks);
+        for ([a, b, c, d], name, deadline) in links {
+            let (from, to) = (end(a, b), end(c, d));
+            // What the builder refuses is left out.
+            _ = builder.add_link(Link { from, to });
+            _ = builder.add_chain(Chain { name, tasks: vec![from.task, to.task], deadline });
+        }
+        let wiring = builder.finish();
+        (tasks, wiring)
     })
 }
 
-fn check(name: &str, text: &str, tasks: &[Task]) {
+fn check(name: &str, text: &str, tasks: &[Task], wiring: &Wiring) {
     assert!(!text.contains(|c| c != '\n' && is_unprintable(c)));
     for name in [name, "no-extension"] {
         let loaded = formats::parse(text.as_bytes(), name, &ReadOptions::default()).expect(text);
-        assert_eq!(loaded.tasks, tasks, "{text}");
+        assert_eq!((&loaded.tasks[..], &loaded.wiring), (tasks, wiring), "{text}");
         assert!(
             loaded.notes.iter().all(|note| note.contains("samples exceed")),
             "{:?}",
@@ -72,22 +100,22 @@ proptest! {
     #![proptest_config(ProptestConfig::with_cases(128))]
 
     #[test]
-    fn toml(tasks in tasks()) {
-        let text = formats::write_toml(&tasks);
-        check("t.toml", &text, &tasks);
+    fn toml((tasks, wiring) in set()) {
+        let text = formats::write_toml(&tasks) + &formats::write_toml_wiring(&tasks, &wiring);
+        check("t.toml", &text, &tasks, &wiring);
         prop_assert!(text.parse::<toml::Table>().is_ok());
     }
 
     #[test]
-    fn json(tasks in tasks()) {
-        check("t.json", &formats::write_json(&tasks), &tasks);
+    fn json((tasks, wiring) in set()) {
+        check("t.json", &formats::write_json(&tasks, &wiring), &tasks, &wiring);
     }
 
     #[test]
-    fn dot(tasks in tasks()) {
+    fn dot((tasks, wiring) in set()) {
         let path = |task: &Task| task.dag().edges().take(1).map(|(a, b)| vec![a, b]).collect::<Vec<_>>();
-        let text: String = tasks.iter().map(|task| formats::write_dot(task, &path(task), 2)).collect();
-        check("t.dot", &text, &tasks);
+        let text = formats::write_dot(&tasks, &wiring, &Vec::from_iter(tasks.iter().map(path)), 2);
+        check("t.dot", &text, &tasks, &wiring);
     }
 }
 

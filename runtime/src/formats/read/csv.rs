@@ -6,12 +6,12 @@ use super::csv_numbers::Numbers;
 use super::csv_sheet::{Cell, Sheet};
 use super::fields::{self, Field, Role};
 use crate::error::{Error, Result};
-use crate::formats::Round;
-use crate::formats::draft::{Draft, finish_all};
+use crate::formats::draft::Draft;
 use crate::formats::source::{Source, Unit};
-use crate::formats::time::Quantity;
-use crate::formats::words::{quote, same, some};
-use crate::model::{Actual, MAX_EDGES, Nanos, NodeId, Task};
+use crate::formats::time::{Quantity, Round};
+use crate::formats::words::same;
+use crate::model::words::{quote, some};
+use crate::model::{Actual, MAX_EDGES, Nanos, NodeId};
 
 /// What people put in a cell to say that there is nothing.
 const NOTHING: [&str; 8] = ["-", "–", "—", "none", "n/a", "na", "null", "nan"];
@@ -42,7 +42,7 @@ fn no_header(source: &Source, columns: &str) -> Error {
     source.error(0, format!("found no header row; name the columns {columns}"))
 }
 
-pub fn read(source: &Source) -> Result<Vec<Task>> {
+pub fn read<'s>(source: &'s Source) -> Result<Vec<Draft<'s>>> {
     let sheet = Sheet::find(source).or_else(|| {
         source.note("there is no header, so the columns are taken as name, WCET and predecessors");
         Sheet::assume(source, &["name", "wcet", "predecessors"])
@@ -75,8 +75,7 @@ pub fn read(source: &Source) -> Result<Vec<Task>> {
         }
         tasks[task].1.push(row);
     }
-    let drafts = tasks.iter().map(|(name, rows)| table.draft(*name, rows));
-    finish_all(source, drafts.collect::<Result<_>>()?)
+    tasks.iter().map(|(name, rows)| table.draft(*name, rows)).collect()
 }
 
 /// Reads a table of names and WCETs.

@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formats::source::{At, Source};
-use crate::formats::words::quote;
+use crate::model::words::quote;
 
 /// Signs that only ever group digits.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::formats::limits::Total;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::time::{Quantity, unit};
-use crate::formats::words::{quote, some};
+use crate::model::words::{quote, some};
 
 /// How many rows may stand above the header.
 const TITLE_ROWS: usize = 30;

@@ -7,7 +7,8 @@ use crate::formats::draft::Draft;
 use crate::formats::source::Source;
 use crate::formats::syntax::json;
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::formats::words::{fold, quote, same, suggest};
+use crate::formats::words::{fold, same};
+use crate::model::words::{quote, suggest};
 
 /// Adds the graphs in the documents of a JSON or YAML file.
 pub fn read_file<'s>(

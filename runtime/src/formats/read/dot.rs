@@ -2,13 +2,15 @@
 
 use super::fields::{self, Field, Role};
 use crate::error::Result;
-use crate::formats::draft::{Draft, finish_all};
+use crate::formats::draft::Draft;
 use crate::formats::limits::Total;
 use crate::formats::source::{Source, Unit};
 use crate::formats::syntax::dot::{self, Attribute, Graph, Key, Node, Owner};
+use crate::formats::syntax::json;
 use crate::formats::time::Quantity;
-use crate::formats::words::{count, unescape_entities};
-use crate::model::{Actual, NodeId, Task};
+use crate::formats::words::unescape_entities;
+use crate::model::words::count;
+use crate::model::{Actual, NodeId};
 
 /// Graphviz's own attributes that say nothing about timing, and so need no note.
 const DRAWING: &str = "arrowhead arrowsize arrowtail bb bgcolor class color colorscheme comment \
@@ -18,12 +20,12 @@ const DRAWING: &str = "arrowhead arrowsize arrowtail bb bgcolor class color colo
     pos rank rankdir ranksep ratio rects regular shape size splines style taillabel tailport \
     tooltip url width xlabel xlp";
 
-pub fn read(source: &Source) -> Result<Vec<Task>> {
+pub fn read<'s>(source: &'s Source) -> Result<Vec<Draft<'s>>> {
     let mut drafts = Vec::new();
     dot::parse(source, &|owner, key| keep(source, owner, key), |graph| {
         draft(source, &graph).map(|draft| drafts.push(draft))
     })?;
-    finish_all(source, drafts)
+    Ok(drafts)
 }
 
 impl Key for Field {
@@ -37,7 +39,16 @@ impl Key for Field {
         use Role::*;
         matches!(
             self.role,
-            Wcet(_) | Period | Deadline | ShortPeriod | ShortDeadline | Unit | Label
+            Wcet(_)
+                | Period
+                | Deadline
+                | ShortPeriod
+                | ShortDeadline
+                | Jitter
+                | Offset
+                | Wiring
+                | Unit
+                | Label
         )
     }
 }
@@ -48,8 +59,8 @@ fn keep(source: &Source, owner: Owner, key: &str) -> Option<Field> {
     let field = Field::of(key);
     match (owner, field.role) {
         (Owner::Graph | Owner::Node, Period | Deadline | ShortPeriod | ShortDeadline)
-        | (Owner::Graph, Unit | Version)
-        | (Owner::Node, Wcet(_) | Actual | Samples | Label | Style)
+        | (Owner::Graph, Unit | Version | Jitter | Offset | Wiring)
+        | (Owner::Node, Wcet(_) | Actual | Samples | Memory | Label | Style)
         | (Owner::Edge, Style | Direction) => return Some(field),
         (Owner::Edge, Wcet(_) | Label) => fields::ignore_on_edge(source, key),
         _ if DRAWING.split(' ').any(|known| known.eq_ignore_ascii_case(key)) => {}
@@ -146,11 +157,12 @@ fn draft<'s>(source: &'s Source, graph: &Graph<Field>) -> Result<Draft<'s>> {
     let key = wcet.map_or(if by_label { "label" } else { "wcet" }, fields::wcet_key);
     let example = format!("an attribute such as {key}=\"3ms\"");
 
-    let mut reader = Reader { source, draft: Draft::new(source, graph.at, example)?, unit, wcet };
+    let draft = Draft::new(source, graph.at, example)?;
+    let mut reader = Reader { source, draft, unit, wcet, ours: version.is_some() };
     // `G` is what people write when they have no name in mind.
     let named = |id: &&str| version.is_some() || !["G", "g", "Task", ""].contains(id);
     reader.draft.name = graph.name.as_deref().filter(named).map(name);
-    given(&graph.attributes).try_for_each(|attribute| reader.timing(attribute))?;
+    given(&graph.attributes).try_for_each(|attribute| reader.graph_attribute(attribute))?;
     legend.map(|legend| reader.legend(legend)).transpose()?;
     for Node { id, at, attributes } in nodes {
         let node = reader.draft.define(&name(id), *at)?;
@@ -194,9 +206,29 @@ struct Reader<'s> {
     unit: Unit,
     /// The rank of the key that holds this graph's WCETs.
     wcet: Option<usize>,
+    /// Whether the graph has a format version.
+    ours: bool,
 }
 
 impl Reader<'_> {
+    fn graph_attribute(&mut self, attribute: &Attribute<Field>) -> Result<()> {
+        let (source, &Attribute { key, ref value, at, .. }) = (self.source, attribute);
+        match key.role {
+            Role::Jitter if self.ours => self.draft.jitter(value, at, key.unit(self.unit))?,
+            Role::Offset if self.ours => self.draft.offset(value, at, key.unit(self.unit))?,
+            Role::Wiring if self.ours => {
+                for wiring in json::parse_embedded(source, &unescape_entities(value), at)? {
+                    self.draft.wiring.assign(source, &[], &wiring)?;
+                }
+            }
+            Role::Jitter => _ = source.ignore("graph attributes", "jitter"),
+            Role::Offset => _ = source.ignore("graph attributes", "offset"),
+            Role::Wiring => _ = source.ignore("graph attributes", "wiring"),
+            _ => self.timing(attribute)?,
+        }
+        Ok(())
+    }
+
     fn timing(&mut self, Attribute { key, value, at, .. }: &Attribute<Field>) -> Result<()> {
         let unit = key.unit(self.unit);
         match key.role {
@@ -229,6 +261,8 @@ impl Reader<'_> {
             Role::Wcet(rank) => _ = source.ignore("node attributes", fields::wcet_key(rank)),
             Role::ShortPeriod => _ = source.ignore("node attributes", "T"),
             Role::ShortDeadline => _ = source.ignore("node attributes", "D"),
+            Role::Memory if self.ours => draft.memory(node, value, at)?,
+            Role::Memory => _ = source.ignore("node attributes", "memory"),
             Role::Actual => {
                 let actual = draft.time(node, "actual time", value, at, unit)?;
                 draft.actual(node, Actual::Fixed(actual), at)?;

@@ -3,8 +3,9 @@
 use crate::error::Result;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::time::{parse_unit, unit};
-use crate::formats::words::{fold, quote, suggest};
+use crate::formats::words::fold;
 use crate::model::Nanos;
+use crate::model::words::{quote, suggest};
 
 /// The keys that hold a WCET, folded. A graph takes its WCETs from the first that it uses.
 const WCET_KEYS: [&str; 15] = [
@@ -43,6 +44,11 @@ pub enum Role {
     /// `T` and `D`, which are a period and a deadline on a graph, but could be anything on a node.
     ShortPeriod,
     ShortDeadline,
+    /// These four are read only in files that dagtime wrote. Elsewhere they could mean anything.
+    Jitter,
+    Offset,
+    Memory,
+    Wiring,
     Predecessors,
     Successors,
     Task,
@@ -115,6 +121,10 @@ fn role(key: &str) -> Role {
         "executiontimefile" => Role::SamplesFile,
         "period" => Role::Period,
         "deadline" | "relativedeadline" | "endtoenddeadline" => Role::Deadline,
+        "jitter" => Role::Jitter,
+        "offset" => Role::Offset,
+        "memory" => Role::Memory,
+        "wiring" => Role::Wiring,
         "t" => Role::ShortPeriod,
         "d" => Role::ShortDeadline,
         "predecessors" | "predecessor" | "predecessor(s)" | "preds" | "pred" | "after"

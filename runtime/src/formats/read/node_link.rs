@@ -8,7 +8,8 @@ use crate::error::Result;
 use crate::formats::draft::Draft;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::formats::words::{quote, same};
+use crate::formats::words::same;
+use crate::model::words::quote;
 use crate::model::{Actual, MICROSECOND, NodeId};
 
 /// The parts of one graph, wherever its format keeps them.
@@ -103,6 +104,9 @@ impl Reader<'_> {
             Role::Name => self.draft.name = Some(text()?.into()),
             Role::Period | Role::ShortPeriod => self.draft.period(text()?, value.at, unit)?,
             Role::Deadline | Role::ShortDeadline => self.draft.deadline(text()?, value.at, unit)?,
+            Role::Jitter if self.ours => self.draft.jitter(text()?, value.at, unit)?,
+            Role::Offset if self.ours => self.draft.offset(text()?, value.at, unit)?,
+            Role::Wiring if self.ours => self.draft.wiring.assign(source, &[], value)?,
             _ => fields::ignore(source, "graph fields", key),
         }
         Ok(())
@@ -146,6 +150,7 @@ impl Reader<'_> {
             Role::Wcet(rank) if Some(rank) == self.wcet => draft.wcet(node, text()?, at, unit),
             Role::Period => draft.period(text()?, at, unit),
             Role::Deadline => draft.deadline(text()?, at, unit),
+            Role::Memory if self.ours => draft.memory(node, text()?, at),
             Role::Actual => {
                 let actual = draft.time(node, "actual time", text()?, at, unit)?;
                 draft.actual(node, Actual::Fixed(actual), at)

@@ -6,8 +6,9 @@ use crate::formats::draft::Draft;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::time::Quantity;
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::formats::words::{count, quote, same};
+use crate::formats::words::same;
 use crate::model::MICROSECOND;
+use crate::model::words::{count, quote};
 
 const UNIT: Unit = Unit::Known(MICROSECOND);
 const KEYS: [&str; 7] = [

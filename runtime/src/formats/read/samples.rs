@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use crate::error::Result;
 use crate::formats::limits::Total;
+use crate::formats::options::ReadOptions;
 use crate::formats::source::{At, Source, Unit, shown};
-use crate::formats::words::{quote, some};
-use crate::formats::{ReadOptions, Round};
+use crate::formats::time::Round;
 use crate::model::Nanos;
+use crate::model::words::{quote, some};
 
 /// The files that one graph has named so far.
 #[derive(Default)]

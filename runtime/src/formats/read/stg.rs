@@ -5,8 +5,8 @@
 use crate::error::Result;
 use crate::formats::draft::Draft;
 use crate::formats::source::{Source, Unit};
-use crate::formats::words::{count, quote};
-use crate::model::{MAX_NODES, Task};
+use crate::model::MAX_NODES;
+use crate::model::words::{count, quote};
 
 /// The lines that hold something, without their comments.
 pub fn rows(text: &str) -> impl Iterator<Item = &str> {
@@ -14,7 +14,7 @@ pub fn rows(text: &str) -> impl Iterator<Item = &str> {
     rows.filter(|row| !row.is_empty())
 }
 
-pub fn read(source: &Source) -> Result<Vec<Task>> {
+pub fn read<'s>(source: &'s Source) -> Result<Vec<Draft<'s>>> {
     let number = |word: &str, what: &str| {
         word.parse::<usize>().map_err(|_| {
             source.error(source.at(word), format!("{what}, {}, is not a whole number", quote(word)))
@@ -73,5 +73,5 @@ pub fn read(source: &Source) -> Result<Vec<Task>> {
             return Err(source.error(source.at(header), cause));
         }
     }
-    Ok(vec![draft.finish(None)?])
+    Ok(vec![draft])
 }

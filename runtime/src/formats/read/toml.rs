@@ -3,16 +3,18 @@
 use std::collections::HashMap;
 
 use crate::error::Result;
-use crate::formats::draft::{Draft, finish_all};
+use crate::formats::draft::Draft;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::syntax::toml::{Key, Statement, parse};
 use crate::formats::tree::{Kind, Value};
-use crate::formats::words::{quote, same, some, suggest};
-use crate::model::{Actual, NodeId, Task};
+use crate::formats::wiring::{self, WIRING_KEYS, WiringDraft};
+use crate::formats::words::same;
+use crate::model::words::quote;
+use crate::model::{Actual, NodeId};
 
-const FILE_KEYS: &[&str] = &["task", "format_version"];
-const TASK_KEYS: &[&str] = &["name", "period", "deadline", "nodes"];
-const NODE_KEYS: &[&str] = &["wcet", "after", "actual", "samples"];
+const FILE_KEYS: &[&str] = &["task", "format_version", "link", "chain"];
+const TASK_KEYS: &[&str] = &["name", "period", "deadline", "jitter", "offset", "nodes"];
+const NODE_KEYS: &[&str] = &["wcet", "after", "actual", "samples", "memory"];
 
 /// Where in the file's structure a key leads.
 #[derive(Debug, Clone, Copy)]
@@ -35,28 +37,47 @@ struct Reader<'s> {
     node_keys: Vec<u8>,
 }
 
-pub fn read(source: &Source) -> Result<Vec<Task>> {
+pub fn read<'s>(source: &'s Source) -> Result<Vec<Draft<'s>>> {
     let (drafts, names, node_keys) = Default::default();
     let mut reader = Reader { source, drafts, names, task_keys: 0, node_keys };
-    let mut table = Place::File;
+    let mut wiring = WiringDraft::default();
+    // The last header: its keys if it is a link's or a chain's, or else its place.
+    let (mut wiring_table, mut table) = (Vec::new(), Place::File);
     parse(source, |statement| {
         match statement {
+            Statement::ArrayTable(keys) if keys.len() > 1 => {
+                let cause = "only `[[task]]`, `[[link]]` and `[[chain]]` take double brackets; \
+                             nodes go under `[task.nodes]`, as in `grab = { wcet = \"3ms\" }`";
+                return Err(source.error(keys[0].1, cause));
+            }
+            Statement::ArrayTable(keys) if is_wiring(&keys) => {
+                wiring.start(source, &keys[0].0, keys[0].1)?;
+                wiring_table = keys;
+            }
             Statement::ArrayTable(keys) => {
-                let at = keys[0].1;
-                if keys.len() > 1 {
-                    let cause = "only `[[task]]` takes double brackets; nodes go under \
-                                 `[task.nodes]`, as in `grab = { wcet = \"3ms\" }`";
-                    return Err(source.error(at, cause));
+                source.known_key(&keys[0].0, keys[0].1, &["task", "link", "chain"])?;
+                reader.start_task(keys[0].1)?;
+                (wiring_table, table) = (Vec::new(), Place::Task);
+            }
+            Statement::Table(keys) if is_wiring(&keys) => {
+                if let [(list, at)] = &keys[..] {
+                    return Err(wiring::unstarted(source, list, *at));
                 }
-                known(source, &keys[0].0, at, &FILE_KEYS[..1])?;
-                reader.start_task(at)?;
-                table = Place::Task;
+                // Checks the keys, even if nothing follows them.
+                let empty = Value { at: keys[0].1, kind: Kind::Map([].into()) };
+                wiring.assign(source, &path(&[], &keys), &empty)?;
+                wiring_table = keys;
             }
             Statement::Table(keys) => {
-                table = reader.follow(Place::File, &keys)?;
+                (wiring_table, table) = (Vec::new(), reader.follow(Place::File, &keys)?);
                 if let (Place::Task, 1..) = (table, reader.task_keys) {
                     return Err(source.error(keys[0].1, "each task starts with `[[task]]`"));
                 }
+            }
+            Statement::Assign(keys, value)
+                if !wiring_table.is_empty() || matches!(table, Place::File) && is_wiring(&keys) =>
+            {
+                wiring.assign(source, &path(&wiring_table, &keys), &value)?;
             }
             Statement::Assign(keys, value) => {
                 let place = reader.follow(table, &keys)?;
@@ -65,16 +86,18 @@ pub fn read(source: &Source) -> Result<Vec<Task>> {
         }
         Ok(())
     })?;
-    finish_all(source, reader.drafts)
+    if let Some(first) = reader.drafts.first_mut() {
+        first.wiring = wiring;
+    }
+    Ok(reader.drafts)
 }
 
-/// The position of `key` among `keys`.
-fn known(source: &Source, key: &str, at: At, keys: &[&str]) -> Result<usize> {
-    keys.iter().position(|known| same(key, known)).ok_or_else(|| {
-        let hint = suggest(key, keys.iter().copied())
-            .unwrap_or_else(|| format!("; the keys here are {}", some(keys)));
-        source.error(at, format!("unknown key {}{hint}", quote(key)))
-    })
+fn is_wiring(keys: &[Key]) -> bool {
+    WIRING_KEYS.iter().any(|list| same(&keys[0].0, list))
+}
+
+fn path<'k>(table: &'k [Key], keys: &'k [Key]) -> Vec<wiring::Key<'k>> {
+    table.iter().chain(keys).map(|(key, at)| (&**key, *at)).collect()
 }
 
 impl<'s> Reader<'s> {
@@ -100,7 +123,7 @@ impl<'s> Reader<'s> {
     fn step(&mut self, place: Place, key: &str, at: At, last: bool) -> Result<Place> {
         let source = self.source;
         let once = |seen: &mut u8, keys: &[&'static str]| {
-            let index = known(source, key, at, keys)?;
+            let index = source.known_key(key, at, keys)?;
             if *seen & (1 << index) != 0 && keys[index] != "nodes" {
                 return Err(source.error(at, format!("{} is given twice", quote(key))));
             }
@@ -116,7 +139,7 @@ impl<'s> Reader<'s> {
                 );
                 return Err(source.error(at, cause));
             }
-            Place::File if known(source, key, at, FILE_KEYS)? == 1 => Place::Version,
+            Place::File if source.known_key(key, at, FILE_KEYS)? == 1 => Place::Version,
             Place::File => {
                 if self.drafts.is_empty() {
                     self.start_task(at)?;
@@ -168,6 +191,8 @@ impl<'s> Reader<'s> {
                 match field {
                     "period" => self.draft().period(text, at, Unit::Required),
                     "deadline" => self.draft().deadline(text, at, Unit::Required),
+                    "jitter" => self.draft().jitter(text, at, Unit::Required),
+                    "offset" => self.draft().offset(text, at, Unit::Required),
                     _ => self.name_task(text, at),
                 }
             }
@@ -200,6 +225,7 @@ impl<'s> Reader<'s> {
         match field {
             "wcet" => draft.wcet(node, value.text(source, "`wcet`")?, at, Unit::Required),
             "actual" => draft.actual(node, Actual::Fixed(time(draft, "actual time", value)?), at),
+            "memory" => draft.memory(node, value.text(source, "`memory`")?, at),
             "samples" => {
                 let samples = value.list(source, "`samples`")?.iter();
                 let samples = samples.map(|sample| time(draft, "sample", sample));

@@ -9,6 +9,7 @@ use super::dot_tokens::{Token, Tokens};
 use crate::error::Result;
 use crate::formats::limits::Total;
 use crate::formats::source::{At, Source};
+use crate::model::words::quote;
 use crate::model::{MAX_EDGES, MAX_NODES};
 
 /// What an attribute belongs to.
@@ -343,7 +344,7 @@ impl<'t, K: Key> Parser<'t, '_, K> {
                 if self.tokens.next != Token::Fixed("=") {
                     let wanted = format!(
                         "`=` after {} (a value with a space or a comma needs double quotes)",
-                        crate::formats::words::quote(&key)
+                        quote(&key)
                     );
                     return Err(self.tokens.expected(&wanted));
                 }

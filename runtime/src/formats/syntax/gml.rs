@@ -4,7 +4,8 @@ use crate::error::Result;
 use crate::formats::limits::Total;
 use crate::formats::source::{At, Source};
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::formats::words::{quote, unescape_entities};
+use crate::formats::words::unescape_entities;
+use crate::model::words::quote;
 
 pub fn parse<'t>(source: &'t Source) -> Result<Box<[Entry<'t>]>> {
     Parser { source, rest: &source.text }.entries(None, 0)

@@ -8,9 +8,11 @@ use toml_parser::{Expected, ParseError};
 
 use crate::error::{Error, Result};
 use crate::formats::limits::Total;
+use crate::formats::size::parse_size;
 use crate::formats::source::{At, Source};
+use crate::formats::time::parse_duration;
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::formats::{is_unprintable, parse_duration};
+use crate::model::words::is_unprintable;
 
 const MAX_TOKENS: usize = 12_000_000;
 
@@ -176,9 +178,10 @@ impl<'t, I: Iterator<Item = Event>> Events<'t, I> {
             Some(_)
                 if event.kind() == EventKind::Scalar
                     && !written.contains(is_unprintable)
-                    && parse_duration(written).is_ok() =>
+                    && (parse_duration(written).is_ok() || parse_size(written).is_ok()) =>
             {
-                let cause = format!("a duration stands in quotes: \"{written}\"");
+                let what = if parse_duration(written).is_ok() { "duration" } else { "size" };
+                let cause = format!("a {what} stands in quotes: \"{written}\"");
                 Err(self.source.error(span.start(), cause))
             }
             Some(error) => Err(explain(self.source, &error, span.start())),

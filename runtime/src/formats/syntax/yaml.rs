@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::formats::limits::{MAX_FILE_BYTES, Total};
 use crate::formats::source::{At, Source};
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::formats::words::one_line;
+use crate::model::words::one_line;
 
 /// What a value costs to repeat.
 #[derive(Clone, Copy, Default)]

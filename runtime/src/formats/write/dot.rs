@@ -3,50 +3,58 @@
 use std::collections::HashMap;
 use std::fmt::{self, Formatter, Write};
 
-use crate::formats::words::{count, is_unprintable, one_line};
-use crate::formats::{FORMAT_VERSION, write_duration};
-use crate::model::{Actual, NodeId, Task, format_time};
+use super::escape;
+use super::json::wiring_object;
+use super::timing::given_times;
+use crate::formats::format::FORMAT_VERSION;
+use crate::formats::size::write_size;
+use crate::formats::time::write_duration;
+use crate::model::words::{count, one_line};
+use crate::model::{Actual, NodeId, Task, Wiring, format_time};
 
 /// Okabe and Ito's colours, which stay apart for the colour-blind.
 const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];
 
-/// One task as a `digraph`, with `paths`, its collection for `cores` cores, marked. The graphs of
-/// several tasks may follow one another in a file.
-pub fn write_dot(task: &Task, paths: &[Vec<NodeId>], cores: usize) -> String {
-    fmt::from_fn(|f| write_task(f, task, paths, cores)).to_string()
+/// A `digraph` for each task. `paths` has each task's collection for `cores` cores, which is
+/// marked. The first graph holds the wiring, as JSON.
+pub fn write_dot(
+    tasks: &[Task],
+    wiring: &Wiring,
+    paths: &[Vec<Vec<NodeId>>],
+    cores: usize,
+) -> String {
+    let mut wiring = wiring_object(tasks, wiring);
+    let graphs = tasks.iter().enumerate().map(|(index, task)| {
+        let (wiring, paths) = (wiring.take(), paths.get(index).map_or(&[][..], Vec::as_slice));
+        fmt::from_fn(|f| write_task(f, task, wiring.as_deref(), paths, cores)).to_string()
+    });
+    graphs.collect()
 }
 
-/// A quoted id. DOT has no way to write a last backslash or a control character, so these become
-/// entities.
 fn id(name: &str) -> String {
-    let mut id = String::from('"');
-    for c in name.chars() {
-        match c {
-            '"' => id.push_str("\\\""),
-            '&' => id.push_str("&amp;"),
-            // Graphviz takes an id that starts with `%` for one of its own.
-            c if is_unprintable(c) || c == '\\' || c == '%' && id.len() == 1 => {
-                _ = write!(id, "&#{};", u32::from(c));
-            }
-            c => id.push(c),
-        }
-    }
-    id + "\""
+    format!("\"{}\"", escape::dot(name))
 }
 
-/// Text that a label shows as it is.
+/// Text that a label shows as it is. There a backslash would start a sequence such as `\n`.
 fn shown(name: &str) -> String {
-    one_line(name).replace('\\', "\\\\").replace('"', "\\\"").replace('&', "&amp;")
+    escape::dot(&one_line(name).replace('\\', "\\\\"))
 }
 
-fn write_task(f: &mut Formatter, task: &Task, paths: &[Vec<NodeId>], cores: usize) -> fmt::Result {
+fn write_task(
+    f: &mut Formatter,
+    task: &Task,
+    wiring: Option<&str>,
+    paths: &[Vec<NodeId>],
+    cores: usize,
+) -> fmt::Result {
     writeln!(f, "digraph {} {{\n  format_version={FORMAT_VERSION};", id(task.name()))?;
     let mut title = shown(task.name());
-    for (key, value) in [("period", task.period()), ("deadline", task.explicit_deadline())] {
-        if let Some(value) = value {
-            writeln!(f, "  {key}=\"{}\";", write_duration(value))?;
-            write!(title, ", {key} {}", format_time(value))?;
-        }
+    for (key, value) in given_times(task) {
+        writeln!(f, "  {key}=\"{}\";", write_duration(value))?;
+        write!(title, ", {key} {}", format_time(value))?;
+    }
+    if let Some(wiring) = wiring {
+        writeln!(f, "  wiring={};", Vec::from_iter(wiring.lines().map(id)).join("\n    + "))?;
     }
     let (marked, cores) = (count(paths.len(), "path"), count(cores, "core"));
     writeln!(f, "  label=\"{title}\\nin colour: the collection of {marked} for {cores}\";")?;
@@ -73,6 +81,9 @@ fn write_task(f: &mut Formatter, task: &Task, paths: &[Vec<NodeId>], cores: usiz
         write!(f, ", label=\"{name}\\n{}\"", format_time(wcet))?;
         if let Some(colour) = node_colours[node] {
             write!(f, ", style=\"rounded,filled\", color=\"{colour}\", fillcolor=\"{colour}33\"")?;
+        }
+        if task.memory(node) > 0 {
+            write!(f, ", memory=\"{}\"", write_size(task.memory(node)))?;
         }
         match task.actual(node) {
             Actual::Wcet => {}

@@ -2,6 +2,8 @@
 
 #[cfg(feature = "formats")]
 pub mod dot;
+mod escape;
 #[cfg(feature = "formats")]
 pub mod json;
+mod timing;
 pub mod toml;

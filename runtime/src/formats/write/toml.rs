@@ -2,9 +2,12 @@
 
 use std::fmt::{self, Formatter};
 
-use crate::formats::words::literal;
-use crate::formats::{FORMAT_VERSION, write_duration};
-use crate::model::{Actual, Task};
+use super::escape::literal;
+use super::timing::given_times;
+use crate::formats::format::FORMAT_VERSION;
+use crate::formats::size::write_size;
+use crate::formats::time::write_duration;
+use crate::model::{Actual, Task, Wiring};
 
 /// The tasks as a task file.
 pub fn write_toml(tasks: &[Task]) -> String {
@@ -15,13 +18,35 @@ pub fn write_toml(tasks: &[Task]) -> String {
     file.to_string()
 }
 
+/// The links and chains of `tasks`, to follow them in a task file.
+pub fn write_toml_wiring(tasks: &[Task], wiring: &Wiring) -> String {
+    let name = |task: usize| literal(tasks[task].name());
+    let tables = fmt::from_fn(|f| {
+        for link in &wiring.links {
+            writeln!(f, "\n[[link]]")?;
+            for (key, end) in [("from", link.from), ("to", link.to)] {
+                let node = literal(tasks[end.task].dag().name(end.node));
+                writeln!(f, "{key} = {{ task = {}, node = {node} }}", name(end.task))?;
+            }
+        }
+        for chain in &wiring.chains {
+            let names: Vec<_> = chain.tasks.iter().map(|&task| name(task)).collect();
+            writeln!(f, "\n[[chain]]\nname = {}", literal(&chain.name))?;
+            writeln!(f, "tasks = [{}]", names.join(", "))?;
+            if let Some(deadline) = chain.deadline {
+                writeln!(f, "deadline = \"{}\"", write_duration(deadline))?;
+            }
+        }
+        Ok(())
+    });
+    tables.to_string()
+}
+
 fn write_task(f: &mut Formatter, task: &Task) -> fmt::Result {
     let time = |nanos| literal(&write_duration(nanos));
     writeln!(f, "\n[[task]]\nname = {}", literal(task.name()))?;
-    for (key, value) in [("period", task.period()), ("deadline", task.explicit_deadline())] {
-        if let Some(value) = value {
-            writeln!(f, "{key} = {}", time(value))?;
-        }
+    for (key, value) in given_times(task) {
+        writeln!(f, "{key} = {}", time(value))?;
     }
     writeln!(f, "\n[task.nodes]")?;
     let dag = task.dag();
@@ -34,6 +59,9 @@ fn write_task(f: &mut Formatter, task: &Task) -> fmt::Result {
         let after: Vec<_> = dag.predecessors(node).iter().map(|&p| names[p].as_str()).collect();
         if !after.is_empty() {
             write!(f, ", after = [{}]", after.join(", "))?;
+        }
+        if task.memory(node) > 0 {
+            write!(f, ", memory = \"{}\"", write_size(task.memory(node)))?;
         }
         match task.actual(node) {
             Actual::Wcet => {}
