@@ -1,5 +1,6 @@
 //! What the analysis hands to the dispatcher.
 
+use std::fmt;
 use std::ops::Range;
 
 use super::{Collection, Platform, Policy, ReservationKind};
@@ -31,6 +32,8 @@ pub struct PlanOptions {
     pub most_gap: f64,
     /// The links and chains between the tasks.
     pub wiring: Wiring,
+    /// Is told what each part of a long search is about to do. It cannot change the result.
+    pub progress: fn(fmt::Arguments),
 }
 
 impl PlanOptions {
@@ -46,6 +49,7 @@ impl PlanOptions {
             triggered: Vec::new(),
             most_gap: 0.0,
             wiring: Wiring::default(),
+            progress: |_| {},
         }
     }
 

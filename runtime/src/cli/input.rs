@@ -100,7 +100,8 @@ impl Scheduling {
         check_cores(cores)?;
         let platform = self.platform.as_deref().map(load_profile).transpose()?;
         let Self { policy, collection, .. } = *self;
-        Ok(PlanOptions { policy, collection, platform, ..PlanOptions::new(cores) })
+        let progress = super::progress::show;
+        Ok(PlanOptions { policy, collection, platform, progress, ..PlanOptions::new(cores) })
     }
 }
 

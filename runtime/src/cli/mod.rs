@@ -8,6 +8,7 @@ mod doctor;
 mod generate;
 mod input;
 mod output;
+mod progress;
 mod provision;
 mod report;
 mod run;
