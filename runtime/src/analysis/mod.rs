@@ -24,7 +24,7 @@ mod schedule;
 mod shaped;
 mod width;
 
-pub use admission::{Demand, Overload, Refusal, Request, Sizing, edf_response, edf_test};
+pub use admission::{Alternative, Demand, Overload, Refusal, Request, Sizing, edf_response, edf_test};
 pub use bounds::{
     MAX_CORES, check_cores, federated_bound, lower_bound, multi_path_bound, npca_bound,
     npca_non_preemptive_bound,

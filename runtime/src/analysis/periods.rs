@@ -1,6 +1,6 @@
 //! The period and the deadline that each task is planned for, also where its file gives none.
 
-use super::admission::{self, Sizing, Timed};
+use super::admission::{self, Cache, Sizing, Timed};
 use super::{MOST_IN_FLIGHT, PlanOptions, longest_path};
 use crate::error::{Error, Result};
 use crate::model::{MAX_TIME, MICROSECOND, MILLISECOND, Nanos, Task, format_time};
@@ -47,10 +47,10 @@ pub(super) fn shared_periods(tasks: &[Task], options: &PlanOptions) -> Result<Ve
     if tasks.len() > 1 && tasks.iter().any(|task| task.period().is_none()) {
         let plain =
             PlanOptions { reservation: options.reservation, ..PlanOptions::new(options.cores) };
-        let kinds = admission::kinds(&plain, Sizing::default())?;
+        let mut cache = Cache::default();
         for stretch in [1, 2, 4, 10, 40, 200] {
             let trial = timed(tasks, &periods(stretch, 2))?;
-            if admission::admit(&trial, &plain, &kinds, Sizing::default())?.is_some() {
+            if admission::admits(&trial, &plain, Sizing::default(), &mut cache)? {
                 return Ok(periods(stretch, 1));
             }
         }

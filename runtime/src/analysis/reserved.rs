@@ -1,6 +1,6 @@
 //! Plans in reservations: admission, and then each task's response bound and each chain's latency.
 
-use super::admission::{self, Partitions, Refusal, Sizing, Timed};
+use super::admission::{self, Cache, Partitions, Refusal, Sizing, Timed};
 use super::{Plan, PlanOptions, bound_chain};
 use crate::error::{Error, ErrorKind, Result};
 
@@ -10,9 +10,9 @@ pub(super) fn plan(
     options: &PlanOptions,
     sizing: Sizing,
 ) -> Result<Result<Plan, Refusal>> {
-    let kinds = admission::kinds(options, sizing)?;
-    let Some(mut plan) = admission::admit(tasks, options, &kinds, sizing)? else {
-        return admission::explain(tasks, options, &kinds, sizing).map(Err);
+    let cache = &mut Cache::default();
+    let Some(mut plan) = admission::admit(tasks, options, sizing, cache)? else {
+        return admission::explain(tasks, options, sizing, cache).map(Err);
     };
     let partitions = Partitions::new(&plan, options.platform.as_ref());
     for (index, task) in plan.tasks.iter_mut().enumerate() {

@@ -51,7 +51,7 @@ impl Schedule {
             }
             Policy::Shaped => {
                 let (graph, width) = shape(dag, width, cores)?;
-                Self::from_levels(graph, width, policy, flat())
+                Self::shaped(graph, width, collection)
             }
             Policy::Stealing => Self::from_levels(dag.clone(), width, policy, flat()),
             Policy::Best => {
@@ -70,6 +70,12 @@ impl Schedule {
     /// Whether real threads run it by work stealing, on dedicated cores with so many jobs at once.
     pub fn is_work_stealing(&self, in_flight: usize) -> bool {
         self.policy == Policy::Stealing || self.policy == Policy::Shaped && in_flight == 1
+    }
+
+    /// `shaped`, on a `graph` that has its added edges and is at most `width` wide.
+    pub(super) fn shaped(graph: Dag, width: usize, collection: Collection) -> Self {
+        let levels = vec![0; graph.node_count()];
+        Self { collection, ..Self::from_levels(graph, width, Policy::Shaped, levels) }
     }
 
     /// Two levels, with the nodes of `paths` low.

@@ -1,8 +1,8 @@
 //! Reservations in partitions. Every partition of a layout passes its test at all times.
 
 use super::charges::{Charges, Member, Misfit, Timer};
-use super::menu::Menu;
-use crate::analysis::{Reservation, ReservationKind};
+use super::sizes::Sizes;
+use crate::analysis::{Reservation, ReservationKind, Size};
 use crate::model::Nanos;
 
 /// How many halvings find the largest budget that a partition can take.
@@ -15,21 +15,25 @@ pub enum Fit {
     Spread,
     /// The first that needs the fewest more cores.
     Pack,
+    /// As federated scheduling does: new cores for a gang of two or more, and for a sequential task
+    /// the first core that has only such tasks.
+    Federated,
+    /// This one alone, which is new if it is the next number.
+    Into(usize),
 }
 
-/// One way to seat a task.
+/// One way to place a task.
 #[derive(Debug, Clone, Copy)]
-pub struct Seat {
+pub struct Placement {
     pub task: usize,
-    /// An index into the task's menu.
-    pub choice: usize,
+    pub size: Size,
     pub lanes: usize,
     pub fit: Fit,
     /// Whether ordinary reservations may differ in size.
     pub uneven: bool,
 }
 
-/// Why a task could not be seated.
+/// Why a task could not be placed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Obstacle {
     /// No partition is wide enough, or there are too few.
@@ -38,71 +42,95 @@ pub enum Obstacle {
     Misfit(Misfit),
 }
 
-/// The tasks seated so far.
+/// The tasks placed so far.
 #[derive(Debug, Clone)]
 pub struct Layout<'a> {
-    menus: &'a [Menu<'a>],
     charges: &'a Charges,
     kind: ReservationKind,
     cores: usize,
     /// None is empty. Each is as wide as its widest member; the first has the timer thread.
     partitions: Vec<Vec<Member>>,
     timers: Vec<Timer>,
-    /// Each task's choice and number of lanes.
-    seats: Vec<Option<(usize, usize)>>,
+    /// Each task's size and number of lanes.
+    placed: Vec<Option<(Size, usize)>>,
 }
 
 impl<'a> Layout<'a> {
-    /// No task is seated. Every menu has a choice.
-    pub fn new(
-        menus: &'a [Menu<'a>],
-        charges: &'a Charges,
-        kind: ReservationKind,
-        cores: usize,
-    ) -> Self {
-        let timer = |menu: &Menu| Timer {
-            period: menu.timed.period,
-            jitter: menu.timed.task.jitter(),
-            deadline: menu.timed.deadline,
-            expiries: split(kind, menu.choices[0].size.width).0,
+    /// No task is placed. Every task has a size to choose.
+    pub fn new(sizes: &[Sizes], charges: &'a Charges, kind: ReservationKind, cores: usize) -> Self {
+        let timer = |sizes: &Sizes| Timer {
+            period: sizes.timed.period,
+            jitter: sizes.timed.task.jitter(),
+            deadline: sizes.timed.deadline,
+            expiries: split(kind, sizes.choices[0].width).0,
             span: 1,
         };
-        let timers = menus.iter().map(timer).collect();
-        Self {
-            menus,
-            charges,
-            kind,
-            cores,
-            partitions: vec![],
-            timers,
-            seats: vec![None; menus.len()],
-        }
+        let timers = sizes.iter().map(timer).collect();
+        Self { charges, kind, cores, partitions: vec![], timers, placed: vec![None; sizes.len()] }
     }
 
-    /// Seats a task, or leaves the layout as it was.
-    pub fn seat(&mut self, seat: Seat, effort: &mut u64) -> Result<(), Obstacle> {
-        let width = self.menus[seat.task].choices[seat.choice].size.width;
-        let expiries = &mut self.timers[seat.task].expiries;
-        let expected = std::mem::replace(expiries, split(self.kind, width).0);
-        let seated = (0..seat.lanes).try_for_each(|lane| self.seat_lane(seat, lane, effort));
-        let seated = seated.and_then(|()| {
+    /// Places the task that has these `sizes`, or leaves the layout as it was.
+    pub fn place(
+        &mut self,
+        sizes: &Sizes,
+        placement: Placement,
+        effort: &mut u64,
+    ) -> Result<(), Obstacle> {
+        let Placement { task, size, lanes, .. } = placement;
+        let expected =
+            std::mem::replace(&mut self.timers[task].expiries, split(self.kind, size.width).0);
+        let placed = (0..lanes).try_for_each(|lane| self.place_lane(sizes, placement, lane, effort));
+        let placed = placed.and_then(|()| {
             // More expiries than expected, or wider switches, take more of the first partition.
-            if !self.update_spans() && self.timers[seat.task].expiries <= expected {
+            if !self.update_spans() && self.timers[task].expiries <= expected {
                 return Ok(());
             }
             self.charges.test(&self.partitions[0], self.timers(0), effort).map_err(Obstacle::Misfit)
         });
-        if seated.is_ok() {
-            self.seats[seat.task] = Some((seat.choice, seat.lanes));
+        if placed.is_ok() {
+            self.placed[task] = Some((size, lanes));
         } else {
-            self.timers[seat.task].expiries = expected;
+            self.timers[task].expiries = expected;
             for members in &mut self.partitions {
-                members.retain(|member| member.task != seat.task);
+                members.retain(|member| member.task != task);
             }
             self.partitions.retain(|members| !members.is_empty());
             self.update_spans();
         }
-        seated
+        placed
+    }
+
+    /// The size of a task that is placed.
+    pub fn size(&self, task: usize) -> Size {
+        self.placed[task].expect("the task is placed").0
+    }
+
+    /// The same layout with the budget that `budget(task, width)` gives a gang, where it gives one.
+    /// The error has the tasks of the partitions that no longer pass.
+    pub fn with_budgets(
+        &self,
+        budget: impl Fn(usize, usize) -> Option<Nanos>,
+    ) -> Result<Self, Vec<usize>> {
+        let mut layout = self.clone();
+        let mut overloaded = Vec::new();
+        for (partition, members) in layout.partitions.iter_mut().enumerate() {
+            for member in members.iter_mut() {
+                if let Some(budget) = budget(member.task, member.width)
+                    && let Some((size, _)) = &mut layout.placed[member.task]
+                {
+                    *size = Size::gang(size.width, size.paths, budget);
+                    member.base = size.budget();
+                }
+            }
+            if *members != self.partitions[partition]
+                && self.charges.test(members, self.timers(partition), &mut 0).is_err()
+            {
+                overloaded.extend(members.iter().map(|member| member.task));
+            }
+        }
+        overloaded.sort_unstable();
+        overloaded.dedup();
+        if overloaded.is_empty() { Ok(layout) } else { Err(overloaded) }
     }
 
     /// Each partition's width.
@@ -110,16 +138,16 @@ impl<'a> Layout<'a> {
         self.partitions.iter().map(|members| members.iter().map(|m| m.width).max().unwrap_or(0))
     }
 
-    /// Each seated task's choice and lanes, with every charge in the budgets.
-    pub fn reservations(&self) -> Vec<(usize, Vec<Vec<Reservation>>)> {
-        let empty = |&(choice, lanes): &(usize, usize)| (choice, vec![Vec::new(); lanes]);
+    /// Each task's lanes, with every charge in the budgets.
+    pub fn reservations(&self) -> Vec<Vec<Vec<Reservation>>> {
+        let lanes = |placed: &Option<(Size, usize)>| placed.map_or(0, |(_, lanes)| lanes);
         let mut tasks: Vec<_> =
-            self.seats.iter().map(|seat| seat.as_ref().map(empty).unwrap_or_default()).collect();
+            self.placed.iter().map(|placed| vec![Vec::new(); lanes(placed)]).collect();
         for (partition, members) in self.partitions.iter().enumerate() {
             let budgets = self.charges.budgets(members, self.timers(partition));
             for (member, budget) in members.iter().zip(budgets) {
                 let reservation = Reservation { partition, width: member.width, budget };
-                tasks[member.task].1[member.lane].push(reservation);
+                tasks[member.task][member.lane].push(reservation);
             }
         }
         tasks
@@ -145,24 +173,20 @@ impl<'a> Layout<'a> {
         if partition == 0 && self.charges.counts_timers() { &self.timers } else { &[] }
     }
 
-    fn seat_lane(&mut self, seat: Seat, lane: usize, effort: &mut u64) -> Result<(), Obstacle> {
-        let menu = &self.menus[seat.task];
-        let size = menu.choices[seat.choice].size;
+    fn place_lane(
+        &mut self,
+        sizes: &Sizes,
+        placement: Placement,
+        lane: usize,
+        effort: &mut u64,
+    ) -> Result<(), Obstacle> {
+        let Placement { size, fit, uneven, .. } = placement;
         let (count, width) = split(self.kind, size.width);
-        let member = Member {
-            task: seat.task,
-            lane,
-            width,
-            base: size.budget(),
-            deadline: menu.timed.deadline,
-            period: menu.timed.period * seat.lanes as u64,
-            jitter: menu.timed.task.jitter(),
-            weight: if count > 1 { count - size.paths + 1 } else { 1 },
-            siblings: count > 1,
-        };
-        let candidates = self.candidates(width, count, seat.fit, effort);
-        let mut shares = if seat.uneven {
-            self.uneven(member, &candidates, count, size.service, effort).ok_or(Obstacle::Cores)?
+        let member = member(sizes, placement, self.kind, lane);
+        let candidates = self.candidates(width, count, fit, effort);
+        let mut shares = if uneven {
+            let least = sizes.length.max(1);
+            self.uneven(member, &candidates, size, least, effort).ok_or(Obstacle::Cores)?
         } else {
             let chosen = self.even(member, &candidates, count, effort)?;
             chosen.into_iter().zip(size.budgets()).collect()
@@ -196,13 +220,16 @@ impl<'a> Layout<'a> {
         };
         let mut old: Vec<_> = (0..widths.len()).filter(|&p| growth(p) <= unused).collect();
         let new = widths.len()..widths.len() + count.min(unused / width);
-        if fit == Fit::Spread {
-            old.sort_by_cached_key(|&partition| (growth(partition), load(partition)));
-            new.chain(old).collect()
-        } else {
-            old.sort_by_key(|&partition| growth(partition));
-            old.into_iter().chain(new).collect()
+        match fit {
+            Fit::Spread => {
+                old.sort_by_cached_key(|&partition| (growth(partition), load(partition)));
+                return new.chain(old).collect();
+            }
+            Fit::Pack => old.sort_by_key(|&partition| growth(partition)),
+            Fit::Federated => old.retain(|&partition| width == 1 && widths[partition] == 1),
+            Fit::Into(only) => return old.into_iter().chain(new).filter(|&p| p == only).collect(),
         }
+        old.into_iter().chain(new).collect()
     }
 
     fn fits(&self, partition: usize, member: Member, effort: &mut u64) -> Result<(), Misfit> {
@@ -232,16 +259,16 @@ impl<'a> Layout<'a> {
         Err(misfit.map_or(Obstacle::Cores, Obstacle::Misfit))
     }
 
-    /// `service` spread over the `count` candidates with the most room, as evenly as they allow.
+    /// The service of `size` spread over the candidates with the most room, as evenly as they allow
+    /// and with `least` or more on each.
     fn uneven(
         &self,
         member: Member,
         candidates: &[usize],
-        count: usize,
-        service: u128,
+        Size { width: count, service, .. }: Size,
+        least: Nanos,
         effort: &mut u64,
     ) -> Option<Vec<(usize, Nanos)>> {
-        let least = self.menus[member.task].length.max(1);
         let room =
             |&partition: &usize| Some((partition, self.room(partition, member, least, effort)?));
         let mut shares: Vec<_> = candidates.iter().filter_map(room).collect();
@@ -277,6 +304,23 @@ impl<'a> Layout<'a> {
             *(if fits(middle) { &mut low } else { &mut high }) = middle;
         }
         Some(low)
+    }
+}
+
+/// One of the reservations that `placement` gives `lane` of the task with these `sizes`.
+pub fn member(sizes: &Sizes, placement: Placement, kind: ReservationKind, lane: usize) -> Member {
+    let Placement { task, size, lanes, .. } = placement;
+    let (count, width) = split(kind, size.width);
+    Member {
+        task,
+        lane,
+        width,
+        base: size.budget(),
+        deadline: sizes.timed.deadline,
+        period: sizes.timed.period * lanes as u64,
+        jitter: sizes.timed.task.jitter(),
+        weight: if count > 1 { count - size.paths + 1 } else { 1 },
+        siblings: count > 1,
     }
 }
 

@@ -2,13 +2,19 @@
 
 use std::fmt;
 
+use serde::Serialize;
+
+use super::cache::Cache;
 use super::charges::{Charges, Misfit};
+use super::demand::Overload;
+use super::input::{Scheme, Sizing, Timed, schemes};
 use super::layout::Obstacle;
-use super::menu::Menu;
+use super::refine::{Failure, place, place_sizes};
 use super::search::Stuck;
-use super::{Failure, Overload, Sizing, Timed, menus, place};
+use super::sizes::{Sizer, Sizes};
+use super::verdict::admits_in;
 use crate::analysis::provision::Size;
-use crate::analysis::{MAX_CORES, PlanOptions, ReservationKind, longest_path};
+use crate::analysis::{MAX_CORES, PlanOptions, Policy, ReservationKind, longest_path};
 use crate::error::Result;
 use crate::model::{Nanos, format_time};
 
@@ -25,6 +31,23 @@ pub struct Request {
     pub paths: Vec<Vec<usize>>,
 }
 
+/// Other options with which refused tasks are admitted on the same cores. What is `None` stays.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+pub struct Alternative {
+    /// The policy to ask for.
+    pub policy: Option<Policy>,
+    /// The kind of reservation to ask for.
+    pub reservation: Option<ReservationKind>,
+}
+
+impl fmt::Display for Alternative {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let policy = self.policy.map(|policy| format!("the policy `{policy}`"));
+        let kind = self.reservation.map(|kind| format!("{kind} reservations"));
+        f.write_str(&policy.into_iter().chain(kind).collect::<Vec<_>>().join(" with "))
+    }
+}
+
 /// A verdict of no.
 #[derive(Debug, Clone)]
 pub struct Refusal {
@@ -38,6 +61,8 @@ pub struct Refusal {
     pub task: String,
     /// The constraint that it broke.
     pub constraint: String,
+    /// What would admit the tasks on these cores, if anything does.
+    pub alternative: Option<Alternative>,
     /// The fewest cores on which the search admits the tasks, if it does on any.
     pub fewest_cores: Option<usize>,
     /// One for each task.
@@ -58,9 +83,13 @@ impl fmt::Display for Refusal {
             f,
             "task `{task}` is not admitted in {tried} reservations on {cores} core{plural}: {closest}"
         )?;
+        write!(f, "{constraint}; ")?;
+        if let Some(alternative) = self.alternative {
+            write!(f, "{alternative} would admit the set on these cores; otherwise ")?;
+        }
         match self.fewest_cores {
-            Some(fewest) => write!(f, "{constraint}; {fewest} cores would do"),
-            None => write!(f, "{constraint}; no number of cores up to {MAX_CORES} would do"),
+            Some(fewest) => write!(f, "{fewest} cores would do"),
+            None => write!(f, "no number of cores up to {MAX_CORES} would do"),
         }
     }
 }
@@ -69,66 +98,107 @@ impl fmt::Display for Refusal {
 pub fn explain(
     tasks: &[Timed],
     options: &PlanOptions,
-    kinds: &[ReservationKind],
     sizing: Sizing,
+    cache: &mut Cache,
 ) -> Result<Refusal> {
-    let ways = Charges::ways(options.platform.as_ref());
+    let tried = schemes(options, sizing)?;
     let too_long = tasks.iter().position(|timed| longest_path(timed.task.dag()) > timed.deadline);
-    let (mut kind, mut fewest) = (kinds[0], None);
-    for &other in kinds.iter().filter(|_| too_long.is_none()) {
-        let admitted = |cores| {
-            let menus = menus(tasks, &PlanOptions { cores, ..options.clone() }, other, sizing)?;
-            Ok(place(&menus, &ways, other, cores).is_ok())
-        };
-        let most = fewest.map_or(MAX_CORES, |fewest| fewest - 1);
-        if let Some(cores) = fewest_cores(options.cores, most, admitted)? {
-            (kind, fewest) = (other, Some(cores));
+    let (mut closest, mut fewest) = (tried[0], None);
+    for &scheme in tried.iter().filter(|_| too_long.is_none()) {
+        let admitted =
+            |cores| admits_in(tasks, &PlanOptions { cores, ..options.clone() }, &[scheme], cache);
+        if let Some(cores) = fewest_cores(options.cores, fewest, admitted)? {
+            (closest, fewest) = (scheme, Some(cores));
         }
     }
+    let alternative = match too_long {
+        Some(_) => None,
+        None => alternative(tasks, options, sizing, tried.clone(), cache)?,
+    };
 
-    let menus = menus(tasks, options, kind, sizing)?;
-    let failure =
-        too_long.map(Failure::Alone).or_else(|| place(&menus, &ways, kind, options.cores).err());
-    let (task, constraint) = match failure.unwrap_or(Failure::Alone(0)) {
-        Failure::Alone(task) => (task, alone(&menus[task], options, sizing)),
+    let (kind, ways) = (closest.kind, Charges::ways(options.platform.as_ref()));
+    let mut sizers = Sizer::all(tasks, closest, options, cache)?;
+    let failure = match too_long {
+        Some(task) => Failure::Alone(task),
+        None => place(&mut sizers, &ways, kind, options)?.err().unwrap_or(Failure::Alone(0)),
+    };
+    let sizes: Vec<_> = sizers.iter().map(|sizer| sizer.sizes(0)).collect();
+    let (task, constraint) = match failure {
+        Failure::Alone(task) => (task, alone(&sizes[task], options, sizing)),
         Failure::Stuck(stuck) => {
             // The others are not to blame if the platform's costs keep it out even alone.
-            let stuck = match place(&menus[stuck.task..=stuck.task], &ways, kind, options.cores) {
+            let own = &sizes[stuck.task..=stuck.task];
+            let stuck = match place_sizes(own, &ways, kind, options.cores, &mut 0) {
                 Err(Failure::Stuck(alone)) => Stuck { task: stuck.task, ..alone },
                 _ => stuck,
             };
-            (stuck.task, crowded(&menus, &stuck, options))
+            (stuck.task, crowded(&sizes, &stuck, options))
         }
     };
-    let request = |menu: &Menu| {
-        let least = menu.choices.first();
-        Request {
-            period: menu.timed.period,
-            deadline: menu.timed.deadline,
-            size: least.map(|choice| choice.size),
-            paths: least.map(|choice| menu.schedule(choice, options).paths).unwrap_or_default(),
-        }
+    let request = |(sizer, sizes): (&Sizer, &Sizes)| {
+        let size = sizes.choices.first().copied();
+        let paths = match size.filter(|size| size.paths > 0) {
+            Some(size) => sizer.schedule(size)?.0.paths,
+            None => Vec::new(),
+        };
+        Ok(Request { period: sizes.timed.period, deadline: sizes.timed.deadline, size, paths })
     };
     Ok(Refusal {
         kind,
-        both_tried: kinds.len() > 1,
+        both_tried: tried.iter().any(|scheme| scheme.kind != kind),
         cores: options.cores,
         task: tasks[task].task.name().into(),
         constraint,
+        alternative,
         fewest_cores: fewest,
-        requests: menus.iter().map(request).collect(),
+        requests: sizers.iter().zip(&sizes).map(request).collect::<Result<_>>()?,
         notes: Vec::new(),
     })
 }
 
-/// Doubles the step from `refused` up to `most`, then halves it. The result is admitted, and one
-/// core less is not.
+/// The least change of the options that admits the tasks, which the `tried` schemes do not.
+fn alternative(
+    tasks: &[Timed],
+    options: &PlanOptions,
+    sizing: Sizing,
+    mut tried: Vec<Scheme>,
+    cache: &mut Cache,
+) -> Result<Option<Alternative>> {
+    let other = options.reservation.map(|kind| match kind {
+        ReservationKind::Gang => ReservationKind::Ordinary,
+        ReservationKind::Ordinary => ReservationKind::Gang,
+    });
+    let best = Some(Policy::Best);
+    // `paths-np` is charged for no preemption, and for less of the rest than `shaped`.
+    let plain = options.platform.as_ref().map(|_| Policy::PathsNp);
+    for (policy, reservation) in
+        [(None, other), (best, None), (best, other), (plain, None), (plain, other)]
+    {
+        let changed = PlanOptions {
+            policy: policy.unwrap_or(options.policy),
+            reservation: reservation.or(options.reservation),
+            ..options.clone()
+        };
+        // Not every policy goes with every kind.
+        let Ok(mut untried) = schemes(&changed, sizing) else { continue };
+        untried.retain(|scheme| !tried.contains(scheme));
+        if admits_in(tasks, &changed, &untried, cache)? {
+            return Ok(Some(Alternative { policy, reservation }));
+        }
+        tried.extend(untried);
+    }
+    Ok(None)
+}
+
+/// More cores than `refused`, and fewer than `known` if some are known to do. The result is
+/// admitted, and one core less is not.
 fn fewest_cores(
     mut refused: usize,
-    most: usize,
-    admitted: impl Fn(usize) -> Result<bool>,
+    known: Option<usize>,
+    mut admitted: impl FnMut(usize) -> Result<bool>,
 ) -> Result<Option<usize>> {
-    let mut step = 1;
+    // The step doubles until it is enough, and then halves. Below a known number one try decides.
+    let (mut step, most) = known.map_or((1, MAX_CORES), |known| (known, known - 1));
     let mut enough = loop {
         let cores = most.min(refused + step);
         if cores <= refused {
@@ -146,18 +216,18 @@ fn fewest_cores(
     Ok(Some(enough))
 }
 
-fn alone(menu: &Menu, options: &PlanOptions, sizing: Sizing) -> String {
-    let deadline = format_time(menu.timed.deadline);
-    if menu.length > menu.timed.deadline {
+fn alone(sizes: &Sizes, options: &PlanOptions, sizing: Sizing) -> String {
+    let deadline = format_time(sizes.timed.deadline);
+    if sizes.length > sizes.timed.deadline {
         format!(
             "its longest path, {}, is past its deadline of {deadline}",
-            format_time(menu.length)
+            format_time(sizes.length)
         )
     } else if let Some(width) = sizing.width.or(sizing.paths).filter(|&width| width > options.cores)
     {
         format!("its {width} reservations need a core each")
     } else {
-        let budget = format_time(menu.least_budget);
+        let budget = format_time(sizes.least_budget);
         format!(
             "it needs a budget of {budget}{}, past its deadline of {deadline}",
             charged(options)
@@ -165,8 +235,8 @@ fn alone(menu: &Menu, options: &PlanOptions, sizing: Sizing) -> String {
     }
 }
 
-fn crowded(menus: &[Menu], stuck: &Stuck, options: &PlanOptions) -> String {
-    let name = |&task: &usize| format!("`{}`", menus[task].timed.task.name());
+fn crowded(sizes: &[Sizes], stuck: &Stuck, options: &PlanOptions) -> String {
+    let name = |&task: &usize| format!("`{}`", sizes[task].timed.task.name());
     let beside = match &stuck.beside[..] {
         [] => String::new(),
         few if few.len() <= 3 => {
@@ -190,11 +260,11 @@ fn crowded(menus: &[Menu], stuck: &Stuck, options: &PlanOptions) -> String {
             "a core would use up the kernel's real-time budget and be throttled".into()
         }
     };
-    let Menu { timed, choices, .. } = &menus[stuck.task];
+    let Sizes { timed, choices, .. } = &sizes[stuck.task];
     format!(
         "no size fits{beside}; its least is {} × {} every {}, and {cause}{}",
-        choices[0].size.width,
-        format_time(choices[0].size.budget()),
+        choices[0].width,
+        format_time(choices[0].budget()),
         format_time(timed.period),
         charged(options)
     )

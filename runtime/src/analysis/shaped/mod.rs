@@ -11,6 +11,8 @@ mod problem;
 mod prune;
 mod search;
 
+pub(super) use search::{FULL_EFFORT, Searcher, Timetable};
+
 use super::longest_path;
 use crate::error::Result;
 use crate::model::{Dag, Nanos};
@@ -20,15 +22,28 @@ pub(super) fn shape(dag: &Dag, width: usize, cores: usize) -> Result<(Dag, usize
     if width <= cores {
         return Ok((dag.clone(), width));
     }
-    let (starts, _) = search::shortest(dag, cores, None);
-    let chains = chains::along(dag, cores, &starts);
+    narrow(dag, cores, &Searcher::new(dag).shortest(cores, FULL_EFFORT, None))
+}
+
+/// `dag` with the edges that it needs to keep to `timetable` on `cores`; and its new width.
+pub(super) fn narrow(dag: &Dag, cores: usize, timetable: &Timetable) -> Result<(Dag, usize)> {
+    let chains = chains::along(dag, cores, &timetable.starts);
     let graph = dag.with_edges(&prune::needed_edges(dag, cores, &chains))?;
     let width = super::width(&graph);
     Ok((graph, width))
 }
 
+/// `dag` with an edge from each node to the next on its core. That is quicker than [`narrow`], and
+/// has all of its edges, so a bound for this graph holds for that one.
+pub(super) fn chained(dag: &Dag, cores: usize, timetable: &Timetable) -> Result<Dag> {
+    let chains = chains::along(dag, cores, &timetable.starts);
+    let pairs = chains.iter().flat_map(|chain| chain.windows(2));
+    Ok(dag.with_edges(&pairs.map(|pair| (pair[0], pair[1])).collect::<Vec<_>>())?)
+}
+
 /// True only if the shaped graph's bound is at most `deadline`. It runs the same search as
 /// shaping does, but stops as soon as the answer is known.
 pub fn shaped_meets(dag: &Dag, cores: usize, deadline: Nanos) -> bool {
-    longest_path(dag) <= deadline && search::shortest(dag, cores, Some(deadline)).1 <= deadline
+    longest_path(dag) <= deadline
+        && Searcher::new(dag).shortest(cores, FULL_EFFORT, Some(deadline)).length <= deadline
 }

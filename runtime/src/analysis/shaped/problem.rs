@@ -27,6 +27,11 @@ pub(super) fn unit(dag: &Dag) -> Nanos {
     dag.wcets().iter().fold(0, gcd).max(1)
 }
 
+/// What one pass over the graph costs, in steps of the search.
+pub(super) fn pass(dag: &Dag) -> u64 {
+    (8 * dag.node_count() + dag.edge_count()) as u64
+}
+
 impl Problem {
     pub(super) fn new(dag: Dag, cores: usize) -> Self {
         let tails = tails(&dag, dag.wcets());
@@ -55,11 +60,6 @@ impl Problem {
     pub(super) fn mirror(&self, starts: &[Nanos]) -> Vec<Nanos> {
         let length = self.length(starts);
         starts.iter().zip(self.dag.wcets()).map(|(start, wcet)| length - start - wcet).collect()
-    }
-
-    /// What one pass over the graph costs, in steps of the search.
-    pub(super) fn size(&self) -> u64 {
-        (8 * self.dag.node_count() + self.dag.edge_count()) as u64
     }
 
     /// The nodes by their start, each after its predecessors.

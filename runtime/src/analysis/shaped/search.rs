@@ -4,41 +4,86 @@
 //! Two methods take turns. A walk over node orders shortens most schedules quickly. Branch and
 //! bound finds the tight fits that the walk misses, and often proves that there is none.
 
+use std::cell::OnceCell;
+
 use fastrand::Rng;
 
 use super::branch::{Branching, Outcome};
 use super::list::{eager, in_order};
-use super::problem::{Problem, SMALL, unit};
+use super::problem::{Problem, SMALL, pass, unit};
 use crate::analysis::longest::Descendants;
 use crate::model::{Dag, Nanos, NodeId};
 
-/// The most steps that one search takes, each worth a few nanoseconds.
-const EFFORT: u64 = 40_000_000;
+/// The steps of the full search, each worth a few nanoseconds.
+pub const FULL_EFFORT: u64 = 40_000_000;
 /// A graph of n nodes gets at most n² times this, so that tiny ones are quick.
 const EFFORT_PER_PAIR: u64 = 16_000;
 /// The search ends once it is within one part in this many of the shortest possible.
 const CLOSE_ENOUGH: Nanos = 10_000;
-/// How many turns each method gets.
+/// How many turns each method gets in the full search.
 const TURNS: u64 = 40;
+/// A shorter search has a turn for each so many steps, and one in each direction at least.
+const STEPS_PER_TURN: u64 = 150_000;
 
-/// The starts and the length of the shortest schedule found. With a `deadline` it gives up as
-/// soon as that is met or out of reach.
-pub(super) fn shortest(dag: &Dag, cores: usize, deadline: Option<Nanos>) -> (Vec<Nanos>, Nanos) {
-    // Some shortest schedule starts every node at a sum of WCETs, so nothing finer matters.
-    let unit = unit(dag);
-    let scaled = dag.with_wcets(|node| dag.wcet(node) / unit).expect("the volume only shrinks");
-    let forward = Problem::new(scaled, cores);
-    let starts = eager(&forward, &forward.tails);
-    let mut best = Best {
-        length: forward.length(&starts),
-        starts,
-        floor: forward.floor,
-        deadline: deadline.map(|deadline| deadline / unit),
-    };
-    if !best.settled() {
-        improve(&forward.dag, cores, &mut best);
+/// A schedule at WCET, without preemption.
+#[derive(Debug, Clone)]
+pub struct Timetable {
+    /// Each node's start.
+    pub starts: Vec<Nanos>,
+    pub length: Nanos,
+    /// No search finds a shorter one than this.
+    pub floor: Nanos,
+    /// What it took to find.
+    pub steps: u64,
+}
+
+/// One graph, prepared for searches on any number of cores.
+#[derive(Debug)]
+pub struct Searcher {
+    /// Some shortest schedule starts every node at a sum of WCETs, so nothing finer matters.
+    unit: Nanos,
+    /// The graph with its WCETs in that unit.
+    scaled: Dag,
+    both_ways: OnceCell<[Dag; 2]>,
+}
+
+impl Searcher {
+    pub fn new(dag: &Dag) -> Self {
+        let unit = unit(dag);
+        let scaled = dag.with_wcets(|node| dag.wcet(node) / unit).expect("the volume only shrinks");
+        Self { unit, scaled, both_ways: OnceCell::new() }
     }
-    (best.starts.into_iter().map(|start| start * unit).collect(), best.length * unit)
+
+    /// The steps of one pass over the graph, which is about what a list schedule takes.
+    pub fn pass(&self) -> u64 {
+        pass(&self.scaled)
+    }
+
+    /// The shortest schedule found in about `effort` steps; with 0, the list schedule that starts
+    /// the longest remaining path first. With a `deadline` the search ends as soon as that is met
+    /// or out of reach.
+    pub fn shortest(&self, cores: usize, effort: u64, deadline: Option<Nanos>) -> Timetable {
+        let unit = self.unit;
+        let forward = Problem::new(self.scaled.clone(), cores);
+        let starts = eager(&forward, &forward.tails);
+        let mut best = Best {
+            length: forward.length(&starts),
+            starts,
+            floor: forward.floor,
+            deadline: deadline.map(|deadline| deadline / unit),
+            steps: self.pass(),
+        };
+        if effort > 0 && !best.settled() {
+            let both_ways = self.both_ways.get_or_init(|| both_ways(&self.scaled));
+            improve(both_ways, cores, effort, &mut best);
+        }
+        Timetable {
+            length: best.length * unit,
+            floor: if best.is_close_enough() { best.length } else { best.floor } * unit,
+            steps: best.steps,
+            starts: best.starts.into_iter().map(|start| start * unit).collect(),
+        }
+    }
 }
 
 /// The shortest schedule so far.
@@ -48,11 +93,17 @@ struct Best {
     /// None is shorter than this.
     floor: Nanos,
     deadline: Option<Nanos>,
+    /// Those taken so far.
+    steps: u64,
 }
 
 impl Best {
-    fn settled(&self) -> bool {
+    fn is_close_enough(&self) -> bool {
         self.length <= self.floor + self.floor / CLOSE_ENOUGH
+    }
+
+    fn settled(&self) -> bool {
+        self.is_close_enough()
             || self
                 .deadline
                 .is_some_and(|deadline| self.length <= deadline || deadline < self.floor)
@@ -68,17 +119,20 @@ impl Best {
     }
 }
 
-fn improve(dag: &Dag, cores: usize, best: &mut Best) {
-    let small = dag.node_count() <= SMALL;
-    let mut sides = both_ways(dag, small).map(|dag| Problem::new(dag, cores));
+fn improve(both_ways: &[Dag; 2], cores: usize, effort: u64, best: &mut Best) {
+    let nodes = both_ways[0].node_count();
+    let (small, pairs) = (nodes <= SMALL, (nodes as u64).pow(2));
+    let mut sides = both_ways.clone().map(|dag| Problem::new(dag, cores));
     if small {
         sides.iter_mut().for_each(Problem::tighten);
+        best.steps += 4 * pairs;
     }
     best.floor = best.floor.max(sides[0].floor).max(sides[1].floor);
     best.offer(&sides, 1, eager(&sides[1], &sides[1].tails));
 
-    let effort = EFFORT.min(EFFORT_PER_PAIR * (dag.node_count() as u64).pow(2));
-    let turns = TURNS.min(effort / sides[0].size() / 8).max(1);
+    let turns = (effort / STEPS_PER_TURN).clamp(2, TURNS);
+    let effort = effort.min(EFFORT_PER_PAIR * pairs);
+    let turns = turns.min(effort / pass(&both_ways[0]) / 8).max(1);
     let steps = effort / turns / 2;
     let mut rng = Rng::with_seed(1);
     let mut walk = Walk::from(&sides, 0, &best.starts);
@@ -97,6 +151,7 @@ fn improve(dag: &Dag, cores: usize, best: &mut Best) {
                     Outcome::Unknown => {}
                 }
             }
+            best.steps += steps - left;
         }
         let before = best.length;
         walk.go(steps, best, &mut rng);
@@ -114,9 +169,9 @@ fn improve(dag: &Dag, cores: usize, best: &mut Best) {
     }
 }
 
-/// The graph and its mirror image; if `reduce`, without the edges that others imply.
-fn both_ways(dag: &Dag, reduce: bool) -> [Dag; 2] {
-    let descendants = reduce.then(|| Descendants::new(dag));
+/// The graph and its mirror image; if it is small, without the edges that others imply.
+fn both_ways(dag: &Dag) -> [Dag; 2] {
+    let descendants = (dag.node_count() <= SMALL).then(|| Descendants::new(dag));
     let implied = |&(from, to): &(NodeId, NodeId)| {
         let detour = |all: &Descendants| dag.successors(from).iter().any(|&via| all.has(via, to));
         descendants.as_ref().is_some_and(detour)
@@ -146,10 +201,12 @@ impl<'a> Walk<'a> {
     fn go(&mut self, steps: u64, best: &mut Best, rng: &mut Rng) {
         let mut ends = vec![0; self.order.len()];
         let mut order = Vec::new();
-        for _ in 0..steps.div_ceil(2 * self.sides[0].size()) {
+        let each = 2 * pass(&self.sides[0].dag);
+        for _ in 0..steps.div_ceil(each) {
             if best.settled() {
                 return;
             }
+            best.steps += each;
             let (here, back) = (&self.sides[self.side], &self.sides[1 - self.side]);
             order.clone_from(&self.order);
             shake(&here.dag, &mut order, here.cores, rng);
