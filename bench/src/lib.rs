@@ -3,3 +3,4 @@
 pub mod command;
 pub mod plot;
 pub mod steal;
+pub mod task_sets;

@@ -6,6 +6,8 @@ mod chains;
 mod comparison;
 mod covers;
 mod dedicated;
+#[cfg(feature = "internals")]
+pub mod federated;
 mod fewest;
 mod flow;
 pub mod generate;
@@ -24,7 +26,10 @@ mod schedule;
 mod shaped;
 mod width;
 
-pub use admission::{Alternative, Demand, Overload, Refusal, Request, Sizing, edf_response, edf_test};
+pub use admission::{
+    Alternative, Cache, Demand, Overload, Refusal, Request, Sizing, Timed, admits, edf_response,
+    edf_test,
+};
 pub use bounds::{
     MAX_CORES, check_cores, federated_bound, lower_bound, multi_path_bound, npca_bound,
     npca_non_preemptive_bound,

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::admission::{Refusal, Sizing, Timed, kinds};
+use super::admission::{Refusal, Sizing, Timed, schemes};
 use super::dedicated::dedicated;
 use super::periods::{period_note, shared_periods, timed};
 use super::{MOST_IN_FLIGHT, Plan, PlanOptions, Platform, chains, check_cores, reserved};
@@ -32,7 +32,7 @@ pub fn reserve(
     sizing: Sizing,
 ) -> Result<Result<Plan, Refusal>> {
     check(tasks, options)?;
-    kinds(options, sizing)?;
+    schemes(options, sizing)?;
     let periods = shared_periods(tasks, options)?;
     let mut notes = Vec::new();
     let timed = timed(tasks, &periods)?;

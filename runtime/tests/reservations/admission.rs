@@ -31,7 +31,7 @@ fn jobs(count: u64) -> Rules {
     Rules { jobs: Some(count), ..Rules::default() }
 }
 
-fn keeps_deadlines(tasks: &[Task], options: &PlanOptions) -> Plan {
+pub fn keeps_deadlines(tasks: &[Task], options: &PlanOptions) -> Plan {
     let plan = plan(tasks, options).unwrap();
     assert_eq!(misses(&plan, &jobs(50)), vec![0; tasks.len()]);
     plan

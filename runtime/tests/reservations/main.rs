@@ -9,6 +9,7 @@ mod generate;
 mod machine;
 mod planner;
 mod provision;
+mod search;
 mod supply;
 
 use dagtime::internals::analysis::generate::Random;

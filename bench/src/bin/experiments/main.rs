@@ -1,7 +1,8 @@
-//! The paper's three experiments, with dagtime's policies added.
+//! The paper's three experiments, with dagtime's policies added, and the share of task sets admitted.
 //!
 //! Nothing here is timed: a seed gives the same figures on every machine.
 
+mod acceptance;
 mod boxes;
 mod makespan;
 mod reservations;
@@ -12,14 +13,14 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use clap::Parser;
 
-/// Rerun the paper's experiments, and write box plots and tables
+/// Rerun the paper's experiments and the acceptance experiment, and write plots and tables
 #[derive(Parser)]
 struct Args {
     /// The folder for the plots, the tables and each graph's figures
     #[arg(long, default_value = "target/experiments")]
     out: PathBuf,
 
-    /// How many graphs for each setting
+    /// How many graphs, or task sets, for each setting
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u16).range(1..=2_000))]
     graphs: u16,
 
@@ -28,7 +29,7 @@ struct Args {
     seed: u64,
 
     /// Run only this part
-    #[arg(long, value_parser = ["makespan", "reservations"])]
+    #[arg(long, value_parser = ["makespan", "reservations", "acceptance"])]
     only: Option<String>,
 }
 
@@ -36,8 +37,11 @@ fn main() -> Result<()> {
     let Args { out, graphs, seed, only } = Args::parse();
     std::fs::create_dir_all(&out).with_context(|| format!("cannot create {}", out.display()))?;
     type Part = fn(&Path, usize, u64) -> Result<String>;
-    let parts: [(&str, Part); 2] =
-        [("makespan", makespan::run), ("reservations", reservations::run)];
+    let parts: [(&str, Part); 3] = [
+        ("makespan", makespan::run),
+        ("reservations", reservations::run),
+        ("acceptance", acceptance::run),
+    ];
     for (name, run) in parts {
         if only.as_ref().is_none_or(|only| only == name) {
             let tables = run(&out, graphs.into(), seed)?;

@@ -76,7 +76,12 @@ struct Search<'s, 'a> {
 
 impl<'a> Search<'_, 'a> {
     /// Adds the `rest` of the tasks to `groups`. All tasks together reserve at least `load`.
-    fn extend(&mut self, groups: &mut Vec<Group>, rest: &[usize], load: u128) -> Option<Layout<'a>> {
+    fn extend(
+        &mut self,
+        groups: &mut Vec<Group>,
+        rest: &[usize],
+        load: u128,
+    ) -> Option<Layout<'a>> {
         let Some((&task, rest)) = rest.split_first() else { return self.layout(groups) };
         let unused = self.cores - groups.iter().map(|group| group.width).sum::<usize>();
         let others = load - self.load(task, 1);

@@ -16,8 +16,11 @@ pub struct Sizing {
 /// A task with the timing that it is planned for.
 #[derive(Debug, Clone, Copy)]
 pub struct Timed<'a> {
+    /// The task as it was given.
     pub task: &'a Task,
+    /// Its period, given or chosen.
     pub period: Nanos,
+    /// The relative deadline of its budgets.
     pub deadline: Nanos,
 }
 

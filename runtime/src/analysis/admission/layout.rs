@@ -79,7 +79,8 @@ impl<'a> Layout<'a> {
         let Placement { task, size, lanes, .. } = placement;
         let expected =
             std::mem::replace(&mut self.timers[task].expiries, split(self.kind, size.width).0);
-        let placed = (0..lanes).try_for_each(|lane| self.place_lane(sizes, placement, lane, effort));
+        let placed =
+            (0..lanes).try_for_each(|lane| self.place_lane(sizes, placement, lane, effort));
         let placed = placed.and_then(|()| {
             // More expiries than expected, or wider switches, take more of the first partition.
             if !self.update_spans() && self.timers[task].expiries <= expected {

@@ -19,13 +19,14 @@ mod search;
 mod sizes;
 mod verdict;
 
-pub(super) use cache::Cache;
+pub use cache::Cache;
 pub(super) use demand::lcm;
 pub use demand::{Demand, Overload, edf_test};
-pub use input::Sizing;
-pub(super) use input::Timed;
+pub(super) use input::schemes;
+pub use input::{Sizing, Timed};
 pub(super) use partitions::Partitions;
 pub(super) use refusal::explain;
 pub use refusal::{Alternative, Refusal, Request};
 pub use response::edf_response;
-pub(super) use verdict::{admit, admits};
+pub(super) use verdict::admit;
+pub use verdict::admits;

@@ -188,7 +188,9 @@ impl<'a> Search<'_, 'a> {
         let mut choices = choices.clone();
         match pick {
             Pick::Least | Pick::Any => {}
-            Pick::Narrowest => choices.sort_by_key(|size| (size.budget() > timed.period, size.width)),
+            Pick::Narrowest => {
+                choices.sort_by_key(|size| (size.budget() > timed.period, size.width))
+            }
             Pick::Filling(width) => {
                 choices.sort_by_key(|size| (size.width > width, size.width.abs_diff(width)));
             }

@@ -59,12 +59,12 @@ impl<'a> Sizer<'a> {
             let name = timed.task.name();
             (options.progress)(format_args!("sizing task `{name}` under `{policy}`"));
             let graph = cache.graph(index, timed.task.dag(), options);
-            let widths = if kind == ReservationKind::Ordinary || papers_gang || sizing.paths.is_some()
-            {
-                two_levels(&graph, timed.deadline, scheme, options.cores)
-            } else {
-                gangs(&graph, timed, scheme, options)
-            };
+            let widths =
+                if kind == ReservationKind::Ordinary || papers_gang || sizing.paths.is_some() {
+                    two_levels(&graph, timed.deadline, scheme, options.cores)
+                } else {
+                    gangs(&graph, timed, scheme, options)
+                };
             let widths = widths.map_err(|error| error.at(format_args!("task `{name}`")))?;
             Ok(Self { timed, scheme, graph, widths })
         };
@@ -124,7 +124,8 @@ impl<'a> Sizer<'a> {
             let (schedule, budget) = self.graph.schedule(gang)?;
             return Ok((schedule, Some(budget)));
         };
-        let schedule = Schedule::with_paths(&self.graph.dag, charged.covers.paths(size.paths), true);
+        let schedule =
+            Schedule::with_paths(&self.graph.dag, charged.covers.paths(size.paths), true);
         Ok((Schedule { collection: self.graph.collection, ..schedule }, None))
     }
 }
