@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use crate::analysis::{Plan, TaskPlan};
 use crate::dispatch::{Outcome, Reason};
-use crate::record::{Cause, JobRecord};
+use crate::record::{BoundCheck, Cause, JobRecord};
+use crate::words::printable;
 
 /// How one job went. Its `Display` says so in a line.
 #[derive(Clone)]
@@ -66,6 +67,41 @@ impl Job {
             }
     }
 
+    /// The time that the kernel or the host is recorded to have taken from it: a late wake-up, an
+    /// interrupt, another process on one of its cores. `None` if it never got under way.
+    pub fn interference(&self) -> Option<Duration> {
+        self.record.interference.map(Duration::from_nanos)
+    }
+
+    /// Whether it was within its bound once its [interference](Self::interference), its nodes'
+    /// [overruns](Self::overrun) and its wait for earlier jobs are taken off. That should be so on
+    /// any machine, however noisy.
+    ///
+    /// `None` if there is no answer: the job did not complete, those delays used up its
+    /// reservations' budgets, or it was late with [recording](crate::Builder::recording) off.
+    ///
+    /// ```no_run
+    /// let builder = dagtime::Runtime::builder().on_miss(|job| {
+    ///     if job.bound_held() == Some(true) && job.overrun().is_none() {
+    ///         println!("job {} lost {:?} to the machine", job.number(), job.interference());
+    ///     }
+    /// });
+    /// ```
+    pub fn bound_held(&self) -> Option<bool> {
+        match self.record.bound_check.filter(|_| self.bounded)? {
+            BoundCheck::Held => Some(true),
+            BoundCheck::Broken => Some(false),
+            BoundCheck::OutOfBudget => None,
+        }
+    }
+
+    /// The node that ran furthest beyond its WCET, and by how much. It is given even if the job
+    /// was in time, or its [cause](Self::cause) is another.
+    pub fn overrun(&self) -> Option<(&str, Duration)> {
+        let overrun = self.record.overrun.filter(|_| self.bounded)?;
+        Some((self.plan().task.dag().name(overrun.node), Duration::from_nanos(overrun.excess)))
+    }
+
     /// Why it was past its deadline or either bound.
     pub fn cause(&self) -> Option<Cause> {
         self.record.cause.filter(|_| self.bounded)
@@ -85,8 +121,8 @@ impl Job {
 
 impl fmt::Display for Job {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "job {} of `{}` ", self.number(), self.task().escape_debug())?;
-        let node = self.node().map(str::escape_debug);
+        write!(f, "job {} of `{}` ", self.number(), printable(self.task()))?;
+        let node = self.node().map(printable);
         let Some(reason) = self.record.end.reason else {
             write!(f, "completed in {:?}", self.response().unwrap_or_default())?;
             if self.missed_deadline() {
@@ -96,11 +132,15 @@ impl fmt::Display for Job {
             } else {
                 return Ok(());
             }
-            return match (self.cause(), node) {
-                (Some(cause), Some(node)) => write!(f, ": {cause} of `{node}`"),
-                (Some(cause), None) => write!(f, ": {cause}"),
-                (None, _) => Ok(()),
-            };
+            match (self.cause(), node) {
+                (Some(cause), Some(node)) => write!(f, ": {cause} of `{node}`")?,
+                (Some(cause), None) => write!(f, ": {cause}")?,
+                (None, _) => {}
+            }
+            let other = self.overrun().filter(|_| self.cause() != Some(Cause::Overrun));
+            return other.map_or(Ok(()), |(node, excess)| {
+                write!(f, ", and `{}` overran its WCET by {excess:?}", printable(node))
+            });
         };
         f.write_str(match reason {
             Reason::Fault => "failed",
@@ -114,7 +154,7 @@ impl fmt::Display for Job {
         if let Some(node) = node.filter(|_| self.outcome() == Outcome::Failed) {
             write!(f, " in `{node}`")?;
         }
-        self.error().map_or(Ok(()), |error| write!(f, ": {}", error.to_string().escape_debug()))
+        self.error().map_or(Ok(()), |error| write!(f, ": {}", printable(&error.to_string())))
     }
 }
 

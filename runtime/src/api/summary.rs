@@ -4,14 +4,15 @@ use std::fmt;
 use std::path::Path;
 use std::time::Duration;
 
-use super::analysis::printable;
 use super::file::{self, Measured};
 use crate::dispatch::Outcome;
 use crate::error::Error;
 use crate::model::format_time;
 use crate::record;
+use crate::words::{count, printable, printable_lines};
 
-/// A run's totals, so far or at its end. Its `Display` has a line for each task and each warning.
+/// A run's totals, so far or at its end. Its `Display` has the [verdict](Self::verdict), and then
+/// a line for each task and each warning.
 #[derive(Debug, Clone)]
 pub struct Summary {
     record: record::Summary,
@@ -34,6 +35,23 @@ impl Summary {
     /// The tasks, in the order in which they were added.
     pub fn tasks(&self) -> &[TaskSummary] {
         &self.tasks
+    }
+
+    /// What the run showed, in a few plain sentences: whether the bound held, whether deadlines
+    /// were missed, who was to blame, and what to do. The wording is for people, and may change.
+    ///
+    /// ```no_run
+    /// # fn report(runtime: dagtime::Runtime) -> Result<(), dagtime::Error> {
+    /// // "The bound held for all 100 jobs, and no deadline was missed."
+    /// println!("{}", runtime.stop()?.verdict());
+    /// # Ok(()) }
+    /// ```
+    pub fn verdict(&self) -> String {
+        if self.tasks.iter().any(|task| !task.bounded) {
+            return "This run only timed the nodes, since some have no WCET yet.".into();
+        }
+        let sentences = self.record.verdict();
+        sentences.iter().map(|sentence| printable(sentence)).collect::<Vec<_>>().join("\n")
     }
 
     /// Whether the jobs ran under `SCHED_FIFO`.
@@ -70,11 +88,13 @@ impl Summary {
 
 impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut lines: Vec<_> = self.tasks.iter().map(ToString::to_string).collect();
+        let mut lines = vec![self.verdict()];
+        lines.extend(self.tasks.iter().map(ToString::to_string));
         if !self.realtime() {
             lines.push("warning: this run had no real-time priority".into());
         }
-        lines.extend(self.warnings.iter().map(|line| format!("warning: {}", printable(line))));
+        lines
+            .extend(self.warnings.iter().map(|line| format!("warning: {}", printable_lines(line))));
         f.write_str(&lines.join("\n"))
     }
 }
@@ -115,8 +135,32 @@ impl TaskSummary {
 
     /// How many [exceeded their bound](crate::Job::exceeded_bound).
     pub fn exceeded_bound(&self) -> u64 {
-        let count = self.record.platform_bound_exceeded.unwrap_or(self.record.bound_exceeded);
-        if self.bounded { count } else { 0 }
+        if self.bounded { self.record.exceeded() } else { 0 }
+    }
+
+    /// For how many completed jobs [the bound held](crate::Job::bound_held).
+    pub fn bound_held(&self) -> u64 {
+        self.record.bound_held.filter(|_| self.bounded).unwrap_or(0)
+    }
+
+    /// For how many it did not: their recorded delays do not account for their response time.
+    pub fn bound_broken(&self) -> u64 {
+        if self.bounded { self.record.bound_broken } else { 0 }
+    }
+
+    /// In how many jobs a node [overran its WCET](crate::Job::overrun).
+    pub fn overran(&self) -> u64 {
+        if self.bounded { self.record.overrun_jobs } else { 0 }
+    }
+
+    /// How many jobs ran out of budget only because of [interference](crate::Job::interference).
+    pub fn out_of_budget_by_interference(&self) -> u64 {
+        self.record.budget_exhausted_by_interference
+    }
+
+    /// The most [interference](crate::Job::interference) that one job met; `None` until one ran.
+    pub fn max_interference(&self) -> Option<Duration> {
+        self.record.interference_max_ns.map(Duration::from_nanos)
     }
 
     /// The shortest response time; like the three below, `None` until a job completes.
@@ -143,13 +187,13 @@ impl TaskSummary {
 impl fmt::Display for TaskSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let record = &self.record;
-        let (name, completed) = (self.name().escape_debug(), record.outcomes.completed);
+        let (name, completed) = (printable(self.name()), record.outcomes.completed);
         write!(f, "{name}: {completed} of {} jobs completed", record.jobs)?;
         write!(f, ", {} missed the deadline", record.deadline_missed)?;
         if self.bounded {
-            let bound = format_time(record.platform_bound_ns.unwrap_or(record.bound_ns));
+            let bound = format_time(record.checked_bound_ns());
             let kind = if record.platform_bound_ns.is_some() { "platform bound" } else { "bound" };
-            write!(f, ", {} over the {kind} of {bound}", self.exceeded_bound())?;
+            write!(f, ", the {kind} of {bound} held for {}", self.bound_held())?;
         }
         let times = &record.response_ns;
         if let [Some(p50), Some(p99), Some(max)] =
@@ -158,8 +202,8 @@ impl fmt::Display for TaskSummary {
             write!(f, "; p50 {p50}, p99 {p99}, max {max}")?;
         }
         record.faults.iter().try_for_each(|fault| {
-            let (node, error) = (fault.node.escape_debug(), printable(&fault.error));
-            write!(f, "; `{node}` failed in {} jobs: {error}", fault.jobs)
+            let (node, error) = (printable(&fault.node), printable(&fault.error));
+            write!(f, "; `{node}` failed in {}: {error}", count(fault.jobs, "job"))
         })
     }
 }

@@ -11,7 +11,7 @@ use super::summary;
 use crate::error::Result;
 use crate::formats::parse_duration;
 use crate::model::{Nanos, format_time};
-use crate::record::{Audit, Breach, Entry, Findings, Run};
+use crate::record::{Breach, Findings, Run};
 use crate::words::{count, printable};
 
 const EXAMPLES: &str = "\
@@ -41,17 +41,12 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let run = Run::open(&args.dir)?;
-    let mut audit = Audit::new(&run.plan, args.latency.unwrap_or(run.audit_latency()));
-    let totals = run.read(|entry| match entry {
-        Entry::Stall(stall) => audit.stall(stall),
-        Entry::Job(record, events) => audit.job(&record.end, events),
-    })?;
-    let findings = audit.finish();
+    let (findings, totals) = run.audit(args.latency)?;
     summary::warn(&totals);
     if findings.unrecorded > 0 {
         output::warn(format_args!("{} had no slices to check", count(findings.unrecorded, "job")));
     }
-    let passed = findings.is_clean() && findings.audited > 0;
+    let passed = findings.passed();
     if args.json {
         output::print_json(&document(&run, &findings, passed))?;
     } else {

@@ -5,17 +5,19 @@ use std::process::ExitCode;
 
 use serde::Serialize;
 
+use super::input::positive_duration;
 use super::output::{self, Table};
 use crate::analysis::Platform;
 use crate::doctor::{self, Conditions, Effort, Finding, Profile, Status};
-use crate::error::Result;
-use crate::model::format_time;
+use crate::error::{Error, Result};
+use crate::model::{Nanos, SECOND, format_time};
 use crate::os::{self, Machine};
+use crate::words::{count, format_count, plural};
 
 const EXAMPLES: &str = "\
 Examples:
   dagtime doctor
-  dagtime doctor --cpus 2-5 --out platform.json
+  dagtime doctor --cpus 2-5 --duration 60s --out platform.json
   dagtime analyze camera.toml --cores 4 --platform platform.json
 
 No setting is ever changed. The exit status is 0 whatever is found, unless --require-realtime is given.";
@@ -33,9 +35,12 @@ pub struct Args {
     /// Save the costs as a profile, for --platform. It may replace only an earlier profile
     #[arg(long, visible_alias = "save", value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Measure for half a second instead of a few, as `run` does without a profile
+    /// Measure only the runtime's own costs, for half a second, as `run` does without a profile
     #[arg(long)]
     short: bool,
+    /// Measure for this long; the longer, the rarer the stalls that the profile forecasts [default: 5s]
+    #[arg(long, value_name = "DURATION", value_parser = duration, conflicts_with = "short")]
+    duration: Option<Nanos>,
     /// Measure on cores that never sleep, for `run --keep-awake`
     #[arg(long)]
     keep_awake: bool,
@@ -45,6 +50,13 @@ pub struct Args {
     /// Print one JSON document, which is also a profile
     #[arg(long)]
     json: bool,
+}
+
+fn duration(text: &str) -> Result<Nanos> {
+    match positive_duration(text)? {
+        time @ SECOND.. => Ok(time),
+        _ => Err(Error::input("it must be at least 1s; --short measures for half a second")),
+    }
 }
 
 #[derive(Serialize)]
@@ -65,7 +77,14 @@ pub fn run(args: Args) -> Result<ExitCode> {
         output::print(describe(&findings))?;
     }
 
-    let effort = if args.short { Effort::Short } else { Effort::Full };
+    let effort = if args.short {
+        Effort::Short
+    } else {
+        args.duration.map_or(Effort::Full, Effort::Lasting)
+    };
+    if let Some(time) = args.duration {
+        output::note(format_args!("measuring for {}", format_time(time)));
+    }
     let conditions = Conditions { realtime, keep_awake: args.keep_awake };
     let platform = doctor::measure(&cpus, conditions, effort)?;
     let profile = Profile::new(&platform, &machine, conditions);
@@ -73,9 +92,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
         output::print_json(&Document { profile: &profile, findings: &findings })?;
     } else {
         let how = if realtime { "under" } else { "without" };
-        let on = format!("CPU{} {}", if cpus.len() > 1 { "s" } else { "" }, os::format_cpus(&cpus));
+        let on = format!("{} {}", plural(cpus.len(), "CPU"), os::format_cpus(&cpus));
         let awake = if args.keep_awake { " kept awake" } else { "" };
-        output::print(format!("\nCosts on {on}{awake}, {how} SCHED_FIFO:\n{}", costs(&platform)))?;
+        let (costs, stalls) = (costs(&platform), stalls(&platform));
+        output::print(format!(
+            "\nThe runtime's costs on {on}{awake}, {how} SCHED_FIFO:\n{costs}\n{stalls}"
+        ))?;
     }
 
     if !realtime {
@@ -92,6 +114,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
 }
 
 fn describe(findings: &[Finding]) -> String {
+    // These lines fit beside the margin in 100 columns.
+    let wrap = |text: &str| output::wrap(text, 75);
     let mut text = String::new();
     for finding in findings {
         let status = match finding.status {
@@ -108,42 +132,35 @@ fn describe(findings: &[Finding]) -> String {
     text
 }
 
-/// Lines that fit beside the margin in 100 columns. A `quoted command` stays on one.
-fn wrap(text: &str) -> Vec<String> {
-    let mut quoted = false;
-    let text = output::plain(text);
-    let words = text.split(|c| {
-        quoted ^= c == '`';
-        c == ' ' && !quoted
-    });
-    let mut lines: Vec<String> = Vec::new();
-    for word in words {
-        match lines.last_mut() {
-            Some(line) if line.len() + word.len() < 75 => *line += &format!(" {word}"),
-            _ => lines.push(word.into()),
-        }
-    }
-    lines
-}
-
 fn costs(platform: &Platform) -> Table {
-    let stall_share =
-        format!("from a core, plus {:.2}% of any interval", platform.stall_ppm as f64 / 1e4);
     let rows = [
-        ("release", platform.release_ns, "from a periodic release to its first subjob"),
-        ("wake", platform.wake_ns, "from any other release to a subjob on a core that slept"),
-        ("hand-off", platform.handoff_ns, "from a subjob to its successor"),
-        (
-            "preemption",
-            platform.preemption_ns,
-            "from a subjob to a successor that takes a busy core",
-        ),
-        ("migration", platform.migration_ns, "from a subjob to a preempted one that follows it"),
-        ("stall", platform.stall_ns, &format!("taken by the kernel or host {stall_share}")),
+        ("release", platform.release_ns, "from a periodic release to its first node"),
+        ("wake", platform.wake_ns, "from any other release to a node on a core that slept"),
+        ("hand-off", platform.handoff_ns, "from a node to its successor"),
+        ("preemption", platform.preemption_ns, "from a node to a successor that takes a busy core"),
+        ("migration", platform.migration_ns, "from a node to a preempted one that follows it"),
     ];
     let mut table = Table::new::<&str>([]);
     for (name, time, meaning) in rows {
         table.row([name, &if time == 0 { "-".into() } else { format_time(time) }, meaning]);
     }
     table
+}
+
+fn stalls(platform: &Platform) -> String {
+    let Some(shortest) = platform.stall_windows.first() else {
+        return "This short measurement allows for no stalls by the kernel or host.".into();
+    };
+    let mut table = Table::new(["job length", "stall", "samples"]);
+    for window in &platform.stall_windows {
+        let [length, stall] = [window.window_ns, window.stall_ns].map(format_time);
+        table.row([length, stall, format_count(window.samples)]);
+    }
+    format!(
+        "The kernel or host took {:.2}% of a core, and in 99 of 100 samples at most this much more:\n\
+         {table}A stall that is rarer than once in {} of {} may not have shown; --duration measures for longer.",
+        platform.stall_ppm as f64 / 1e4,
+        count(shortest.samples, "job"),
+        format_time(shortest.window_ns)
+    )
 }

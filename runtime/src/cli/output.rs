@@ -10,6 +10,24 @@ use crate::error::{Error, Result};
 pub use crate::words::printable as plain;
 use crate::words::{is_unprintable, printable_lines, replace_chars};
 
+/// Users' text in lines of about `width` columns. A `quoted command` stays on one.
+pub fn wrap(text: &str, width: usize) -> Vec<String> {
+    let mut quoted = false;
+    let text = plain(text);
+    let words = text.split(|c| {
+        quoted ^= c == '`';
+        c == ' ' && !quoted
+    });
+    let mut lines: Vec<String> = Vec::new();
+    for word in words {
+        match lines.last_mut() {
+            Some(line) if line.width() + word.width() < width => *line += &format!(" {word}"),
+            _ => lines.push(word.into()),
+        }
+    }
+    lines
+}
+
 /// Whether standard error may be coloured.
 pub fn colour() -> bool {
     let set = |name| std::env::var_os(name).is_some_and(|value| !value.is_empty());

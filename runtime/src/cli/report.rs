@@ -1,6 +1,6 @@
 //! `dagtime report`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::ValueHint;
@@ -8,26 +8,28 @@ use serde_json::json;
 
 use super::output::{self};
 use super::summary;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::parse_duration;
 use crate::model::Nanos;
-use crate::report::{self, Options};
+use crate::record::Summary;
+use crate::report::{self, Comparison, Options};
 use crate::words::printable;
 
 const EXAMPLES: &str = "\
 Examples:
   dagtime report results
-  dagtime report results --job 1742 --out job-1742";
+  dagtime report results --job 1742 --out job-1742
+  dagtime report results/paths results/best --out results";
 
-/// Write a run's report.html, which works offline, and its trace.json for Perfetto
+/// Write a run's report.html, which works offline, and its trace.json for Perfetto; or compare runs
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The folder that `run`, `simulate` or an application wrote
-    #[arg(value_name = "DIR", value_hint = ValueHint::DirPath)]
-    dir: PathBuf,
+    /// The folder that `run`, `simulate` or an application wrote; with several, one page compares them
+    #[arg(value_name = "DIR", required = true, value_hint = ValueHint::DirPath)]
+    dirs: Vec<PathBuf>,
 
-    /// Write the two files into this folder [default: DIR]
+    /// Write into this folder; a comparison needs it [default: DIR]
     #[arg(long, value_name = "FOLDER", value_hint = ValueHint::DirPath)]
     out: Option<PathBuf>,
 
@@ -48,23 +50,49 @@ pub struct Args {
     json: bool,
 }
 
-pub fn run(Args { dir, out, job, trace_slices, latency, json }: Args) -> Result<ExitCode> {
-    let options = Options { job, latency, trace_slices };
-    let report = report::write(&dir, out.as_deref().unwrap_or(&dir), &options)?;
+pub fn run(Args { dirs, out, job, trace_slices, latency, json }: Args) -> Result<ExitCode> {
+    match (&dirs[..], out) {
+        ([dir], out) => {
+            one(dir, out.as_deref().unwrap_or(dir), &Options { job, latency, trace_slices }, json)
+        }
+        _ if job.is_some() || latency.is_some() => {
+            Err(Error::input("--job and --latency apply to the report of a single run"))
+        }
+        (_, Some(out)) => several(&dirs, &out, json),
+        (_, None) => Err(Error::input("to compare runs, name the folder for the page with --out")),
+    }?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn one(dir: &Path, out: &Path, options: &Options, json: bool) -> Result<()> {
+    let report = report::write(dir, out, options)?;
     summary::warn(&report.summary);
     if !report.findings.is_clean() {
         output::warn("the schedule broke its policy's rules; see the page, or `dagtime audit`");
     }
     report.trace_note.iter().for_each(output::note);
-    let verdict = report::headline(&report.summary);
     let (page, trace) = (report.page.to_string_lossy(), report.trace.to_string_lossy());
+    let run = &report.summary;
     if json {
-        let run = &report.summary;
-        output::print_json(
-            &json!({"verdict": verdict, "report": page, "trace": trace, "run": run}),
-        )?;
+        let verdict = run.headline();
+        output::print_json(&json!({"verdict": verdict, "report": page, "trace": trace, "run": run}))
     } else {
-        output::print(format_args!("{verdict}.\n{}\n{}", printable(&page), printable(&trace)))?;
+        let verdict = summary::verdict(run);
+        output::print(format_args!("{verdict}\n{}\n{}", printable(&page), printable(&trace)))
     }
-    Ok(ExitCode::SUCCESS)
+}
+
+fn several(dirs: &[PathBuf], out: &Path, json: bool) -> Result<()> {
+    let Comparison { page, runs } = report::compare(dirs, out)?;
+    runs.iter().for_each(|(_, run)| summary::warn(run));
+    let page = page.to_string_lossy();
+    if json {
+        let each = |(name, run): &(String, Summary)| json!({"name": name, "verdict": run.headline(), "run": run});
+        return output::print_json(
+            &json!({"report": page, "runs": Vec::from_iter(runs.iter().map(each))}),
+        );
+    }
+    let lines =
+        runs.iter().map(|(name, run)| format!("{}: {}.\n", printable(name), run.headline()));
+    output::print(lines.collect::<String>() + &printable(&page))
 }

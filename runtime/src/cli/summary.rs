@@ -1,17 +1,20 @@
-//! The closing table of `run` and `simulate`.
+//! The closing text of `run` and `simulate`.
 
 use super::output::{self, Table};
 use crate::error::Result;
 use crate::model::{Nanos, format_time};
 use crate::record::{Summary, TaskSummary};
-use crate::words::{format_count, printable};
+use crate::words::{capitalized, format_count, printable};
 
 /// Up to this many tasks get a column each; more get a row each.
 const MOST_COLUMNS: usize = 5;
 
+/// The verdict is wrapped to this many columns.
+const WIDTH: usize = 100;
+
 type Figure = (&'static str, fn(&TaskSummary) -> Option<String>);
 
-const FIGURES: [Figure; 11] = [
+const FIGURES: [Figure; 12] = [
     ("task", |task| Some(task.name.clone())),
     ("jobs", |task| Some(format_count(task.jobs))),
     ("deadline", |task| Some(format_time(task.deadline_ns))),
@@ -20,8 +23,11 @@ const FIGURES: [Figure; 11] = [
     ("response p50", |task| time(task.response_ns.p50)),
     ("response p99", |task| time(task.response_ns.p99)),
     ("response max", |task| time(task.response_ns.max)),
-    ("over bound", |task| Some(format_count(task.bound_exceeded))),
-    ("over platform bound", |task| task.platform_bound_exceeded.map(format_count)),
+    ("max without delays", |task| {
+        task.net_response_max_ns.filter(|_| task.exceeded() > 0).map(format_time)
+    }),
+    ("interference max", |task| task.interference_max_ns.filter(|&most| most > 0).map(format_time)),
+    ("bound held", TaskSummary::bound_held_text),
     ("deadlines missed", |task| Some(format_count(task.deadline_missed))),
 ];
 
@@ -29,7 +35,7 @@ fn time(time: Option<Nanos>) -> Option<String> {
     Some(time.map_or("-".into(), format_time))
 }
 
-/// Prints the table and the remarks on it, and then does [`warn`].
+/// Prints the verdict, the table and the remarks on it, and then does [`warn`].
 pub fn print(summary: &Summary) -> Result<()> {
     let printed = output::print(text(summary));
     warn(summary);
@@ -39,6 +45,12 @@ pub fn print(summary: &Summary) -> Result<()> {
 /// Says on standard error what was lost or went wrong. For `--json`, which prints no table.
 pub fn warn(summary: &Summary) {
     summary.troubles().iter().for_each(|trouble| output::warn(printable(trouble)));
+}
+
+/// The verdict, with each sentence on lines of its own.
+pub fn verdict(summary: &Summary) -> String {
+    let lines = summary.verdict().into_iter().flat_map(|sentence| output::wrap(&sentence, WIDTH));
+    lines.collect::<Vec<_>>().join("\n")
 }
 
 fn text(summary: &Summary) -> String {
@@ -62,17 +74,15 @@ fn text(summary: &Summary) -> String {
 
     let stopped =
         summary.stopped.as_ref().map(|why| format!("; stopped early: {}", printable(why)));
-    let mut text = format!("{}{}\n\n{table}", summary.setting(), stopped.unwrap_or_default());
-    let mut gap = "\n";
+    let (verdict, setting) = (verdict(summary), summary.setting());
+    let mut text = format!("{verdict}\n\n{setting}{}\n\n{table}", stopped.unwrap_or_default());
+    let mut remarks = Vec::from_iter(summary.platform_note().map(|note| capitalized(note) + "."));
     for task in tasks {
-        for remark in task.remarks() {
-            text += &format!(
-                "{}{}: {}\n",
-                std::mem::take(&mut gap),
-                printable(&task.name),
-                printable(&remark)
-            );
-        }
+        remarks.extend(task.remarks().iter().map(|remark| format!("{}: {remark}", task.name)));
+    }
+    let mut gap = "\n";
+    for remark in remarks {
+        text += &format!("{}{}\n", std::mem::take(&mut gap), printable(&remark));
     }
     text
 }
@@ -83,39 +93,42 @@ mod tests {
     use crate::record::Causes;
 
     fn summary(tasks: usize) -> Summary {
-        let task = TaskSummary {
+        let mut task = TaskSummary {
             name: "a\x1b".into(),
             jobs: 1200,
             bound_ns: 14_000,
             deadline_ns: 16_000,
             bound_exceeded: 3,
-            causes: Causes { stall: 2, overrun: 1, ..Causes::default() },
+            bound_held: Some(1200),
+            interference_max_ns: Some(9_000),
+            causes: Causes { stall: 2, late_release: 1, ..Causes::default() },
             ..TaskSummary::default()
         };
-        Summary {
-            simulated: true,
-            cpus: vec![0, 1],
-            tasks: vec![task; tasks],
-            ..Summary::default()
-        }
+        task.outcomes.completed = 1200;
+        Summary { realtime: true, cpus: vec![0, 1], tasks: vec![task; tasks], ..Summary::default() }
     }
 
     #[test]
     fn the_table_gives_bounds_counts_and_causes() {
         let expected = "\
-1,200 jobs simulated on 2 cores, policy paths
+The bound held for all 1,200 jobs once recorded delays are taken off, and no deadline was missed.
+The kernel or host made 3 jobs take longer than the bound, taking up to 9 µs from a job;
+`dagtime doctor` says how to keep other work off the cores.
 
-task              a\\u{1b}
-jobs                1,200
-deadline            16 µs
-bound               14 µs
-response p50            -
-response p99            -
-response max            -
-over bound              3
-deadlines missed        0
+1,200 jobs on CPUs 0-1 under SCHED_FIFO, policy paths
 
-a\\u{1b}: past the bound or deadline, by cause: stall 2, overrun 1
+task                     a\\u{1b}
+jobs                       1,200
+deadline                   16 µs
+bound                      14 µs
+response p50                   -
+response p99                   -
+response max                   -
+interference max            9 µs
+bound held        1,200 of 1,200
+deadlines missed               0
+
+a\\u{1b}: jobs that took longer than the bound or the deadline, by cause: stall 2, late-release 1
 ";
         assert_eq!(text(&summary(1)), expected);
     }

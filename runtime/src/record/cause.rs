@@ -2,28 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use super::check::timing_grain;
 use super::intervals::Intervals;
 use super::{Cause, JobEvents, JobRecord, Parts};
-use crate::analysis::{Plan, Platform, TaskPlan};
-use crate::dispatch::{Ending, JobEnd, Reason, Slice, Stall};
+use crate::analysis::{Plan, TaskPlan};
+use crate::dispatch::{Ending, JobEnd, Reason, Slice};
 use crate::model::{MICROSECOND, Nanos, NodeId};
-
-/// Timing a node costs clock reads, so this much past a WCET is the runtime's doing.
-const TIMING_GRAIN: Nanos = 2 * MICROSECOND;
-/// A job whose end has not come this many releases later is no longer taken to be under way.
-const LOOK_BACK: u64 = 1024;
-
-/// How far past its WCET a node must be to have overrun.
-pub(super) fn timing_grain(simulated: bool) -> Nanos {
-    if simulated { 0 } else { TIMING_GRAIN }
-}
-
-/// The longest that one dispatch may take and still count as the runtime's overhead. The cap
-/// keeps a profile from a noisy moment from explaining everything.
-pub(super) fn overhead_limit(platform: Option<&Platform>) -> Nanos {
-    let slowest = platform.map_or(0, |p| p.handoff_ns.max(p.preemption_ns).max(p.migration_ns));
-    slowest.saturating_mul(2).clamp(200 * MICROSECOND, 1000 * MICROSECOND)
-}
 
 /// One node's slices in one job.
 #[derive(Debug, Clone, Copy, Default)]
@@ -40,54 +24,20 @@ struct NodeTimes {
 
 /// Time by cause, with the nodes that gave most.
 #[derive(Debug, Default)]
-struct Account {
+struct Breakdown {
     parts: Parts,
     overran: (Nanos, Option<NodeId>),
     stalled: (Nanos, Option<NodeId>),
 }
 
-/// What one task's jobs that have ended tell about the next.
-#[derive(Debug, Default)]
-struct History {
-    /// One more than the highest job number seen.
-    seen: u64,
-    /// Lower numbers that have not ended.
-    under_way: BTreeSet<u64>,
-    /// The latest end of any job that got under way.
-    last_end: Nanos,
-    /// The same among jobs that nothing earlier outlived.
-    last_in_order: Nanos,
-}
-
-impl History {
-    /// Notes a job's end, and returns until when earlier jobs were under way.
-    fn busy_until(&mut self, end: &JobEnd) -> Nanos {
-        let oldest = end.job.saturating_sub(LOOK_BACK);
-        self.under_way.extend(self.seen.max(oldest)..end.job);
-        self.under_way.remove(&end.job);
-        while self.under_way.first().is_some_and(|&job| job < oldest) {
-            self.under_way.pop_first();
-        }
-        self.seen = self.seen.max(end.job + 1);
-        let ended = if end.activated.is_some() { end.end } else { 0 };
-        self.last_end = self.last_end.max(ended);
-        if self.under_way.first().is_some_and(|&job| job < end.job) {
-            return end.end;
-        }
-        std::mem::replace(&mut self.last_in_order, self.last_end)
-    }
-}
-
-/// Gives each job its verdict and, if it was late, its cause.
+/// Gives each late job its cause.
 #[derive(Debug)]
-pub(super) struct Judge {
+pub(super) struct CauseFinder {
     simulated: bool,
     cores: usize,
+    /// The longest dispatch that counts as overhead.
     limit: Nanos,
     migration: Nanos,
-    /// Of all cores: a stalled one may hold the dispatcher, and so delay the others.
-    stalls: Intervals,
-    histories: Vec<History>,
     /// Scratch, for the job being explained.
     nodes: Vec<NodeTimes>,
     sorted: Vec<Slice>,
@@ -100,67 +50,66 @@ struct LateJob<'a> {
     activated: Nanos,
     /// Until when earlier jobs had a prior claim on its cores.
     crowded_until: Nanos,
+    stalls: &'a Intervals,
 }
 
-impl Judge {
-    pub fn new(plan: &Plan, simulated: bool) -> Self {
+impl CauseFinder {
+    pub fn new(plan: &Plan, simulated: bool, limit: Nanos) -> Self {
         let measured = plan.platform.as_ref().map_or(0, |platform| platform.migration_ns);
+        let migration = measured.max(10 * MICROSECOND);
         Self {
             simulated,
             cores: plan.cores,
-            limit: overhead_limit(plan.platform.as_ref()),
-            migration: measured.max(10 * MICROSECOND),
-            stalls: Intervals::default(),
-            histories: plan.tasks.iter().map(|_| History::default()).collect(),
+            limit,
+            migration,
             nodes: Vec::new(),
             sorted: Vec::new(),
         }
     }
 
-    pub fn stall(&mut self, stall: &Stall) {
-        self.stalls.insert(stall.start, stall.end);
-    }
-
-    pub fn judge(&mut self, plan: &Plan, end: JobEnd, events: &JobEvents) -> JobRecord {
+    /// Sets the record's cause and its parts, if the job was late. Until `crowded_until`, earlier
+    /// jobs had a prior claim on its cores.
+    pub fn explain(
+        &mut self,
+        plan: &Plan,
+        record: &mut JobRecord,
+        events: &JobEvents,
+        stalls: &Intervals,
+        crowded_until: Nanos,
+    ) {
+        let end = record.end;
         let task = &plan.tasks[end.task];
-        let busy_until = self.histories[end.task].busy_until(&end);
-        let taken = end.end.saturating_sub(end.release);
-        let start = events.slices.iter().map(|slice| slice.start).min().or(end.activated);
-        let mut record = JobRecord { start, ..JobRecord::new(task, end) };
         let starved = matches!(end.reason, Some(Reason::Budget | Reason::Hung));
         let Some(activated) = end.activated else {
             if starved || matches!(end.reason, Some(Reason::Overload | Reason::Blocked)) {
                 record.cause = Some(Cause::Backlog);
                 record.parts.backlog = end.end.saturating_sub(end.noticed);
             }
-            return record;
+            return;
         };
-        if !(record.bound_exceeded || taken > task.deadline || starved) {
-            return record;
+        if !(record.bound_exceeded || record.ended_after_deadline || starved) {
+            return;
         }
-        let shares_cores = plan.reservation.is_none() && task.in_flight > 1;
-        let crowded_until = if shares_cores { busy_until.min(end.end) } else { 0 };
-        let case = LateJob { task, end: &end, activated, crowded_until };
+        let job = LateJob { task, end: &end, activated, crowded_until, stalls };
         let limit = if record.bound_exceeded { task.bound } else { task.deadline };
-        let excess = taken.saturating_sub(limit);
+        let excess = record.elapsed().saturating_sub(limit);
 
         self.load(task, events);
-        let account = if end.reason == Some(Reason::Hung) {
-            self.hung(&case, excess)
+        let breakdown = if end.reason == Some(Reason::Hung) {
+            self.hung(&job, excess)
         } else if plan.reservation.is_some() {
-            self.reserved(&case, excess)
+            self.reserved(&job, excess)
         } else {
-            self.dedicated(&case, excess)
+            self.dedicated(&job, excess)
         };
-        record.parts = account.parts;
-        let cause = account.parts.largest();
+        record.parts = breakdown.parts;
+        let cause = breakdown.parts.largest();
         record.cause = Some(cause);
         record.cause_node = match cause {
-            Cause::Overrun => account.overran.1,
-            Cause::Stall if account.stalled.0 > account.parts.stall / 2 => account.stalled.1,
+            Cause::Overrun => breakdown.overran.1,
+            Cause::Stall if breakdown.stalled.0 > breakdown.parts.stall / 2 => breakdown.stalled.1,
             _ => None,
         };
-        record
     }
 
     fn load(&mut self, task: &TaskPlan, events: &JobEvents) {
@@ -181,15 +130,15 @@ impl Judge {
 
     /// First the chain that set the job's end. If that is not enough, the whole job: a slow node
     /// off the chain delays it too, by keeping a core.
-    fn dedicated(&mut self, case: &LateJob, excess: Nanos) -> Account {
-        let chain = self.chain(case);
+    fn dedicated(&mut self, job: &LateJob, excess: Nanos) -> Breakdown {
+        let chain = self.chain(job);
         if chain.parts.total() >= excess {
             return chain;
         }
-        let mut whole = self.whole(case);
-        whole.parts.backlog += case.crowded_until.saturating_sub(case.activated);
+        let mut whole = self.whole(job);
+        whole.parts.backlog += job.crowded_until.saturating_sub(job.activated);
         if !self.simulated {
-            self.absent_cores(case, &mut whole.parts, excess);
+            self.absent_cores(job, &mut whole.parts, excess);
         }
         whole.parts.unexplained += excess.saturating_sub(whole.parts.total());
         whole
@@ -197,76 +146,76 @@ impl Judge {
 
     /// The other cores take over from a core that is stalled or starts late, so that
     /// shows only as waiting. Some of that can be the policy's, so it only answers for what is left.
-    fn absent_cores(&self, case: &LateJob, parts: &mut Parts, excess: Nanos) {
-        let graph = &case.task.schedule.graph;
+    fn absent_cores(&self, job: &LateJob, parts: &mut Parts, excess: Nanos) {
+        let graph = &job.task.schedule.graph;
         let wait = |slice: &Slice| {
             let ends = graph.predecessors(slice.node).iter().map(|&node| self.nodes[node].end);
-            (ends.fold(case.activated, Nanos::max), slice.decided)
+            (ends.fold(job.activated, Nanos::max), slice.decided)
         };
-        let last = self.sorted.last().map(|slice| (slice.end, case.end.end));
+        let last = self.sorted.last().map(|slice| (slice.end, job.end.end));
         let waits = Intervals::of(self.sorted.iter().map(wait).chain(last));
-        let stalled: Nanos = waits.all().map(|(from, to)| self.stalls.overlap(from, to)).sum();
+        let stalled: Nanos = waits.all().map(|(from, to)| job.stalls.overlap(from, to)).sum();
         parts.stall += stalled.min(excess.saturating_sub(parts.total()));
 
         let mut started = BTreeSet::new();
         let firsts = self.sorted.iter().filter(|slice| started.insert(slice.core));
         let last_start = firsts.map(|slice| slice.start).max();
-        let all_came = started.len() >= self.cores.min(case.task.schedule.width);
-        let until = last_start.filter(|_| all_came).unwrap_or(case.end.end);
-        let late = waits.overlap(case.activated, until).min(self.limit);
+        let all_came = started.len() >= self.cores.min(job.task.schedule.width);
+        let until = last_start.filter(|_| all_came).unwrap_or(job.end.end);
+        let late = waits.overlap(job.activated, until).min(self.limit);
         parts.late_release += late.min(excess.saturating_sub(parts.total()));
     }
 
     /// A budget covers any job that keeps its WCETs, so one that spent its budgets is explained by
     /// what ate them, however long it then waited for idle time. Any other was served late.
-    fn reserved(&mut self, case: &LateJob, excess: Nanos) -> Account {
-        let mut account = self.whole(case);
-        if case.end.exhausted.is_some() && account.parts.total() > 0 {
-            return account;
+    fn reserved(&mut self, job: &LateJob, excess: Nanos) -> Breakdown {
+        let mut breakdown = self.whole(job);
+        if job.end.exhausted.is_some() && breakdown.parts.total() > 0 {
+            return breakdown;
         }
         // Stalls in its own dispatches are counted already.
         let own = self.sorted.iter().filter(|slice| !slice.background);
         let dispatches = Intervals::of(own.map(|slice| (slice.decided, slice.start)));
-        let others = dispatches.gaps(case.activated, case.end.end);
-        account.parts.stall +=
-            others.map(|(from, to)| self.stalls.overlap(from, to)).sum::<Nanos>();
-        account.parts.unexplained += excess.saturating_sub(account.parts.total());
-        account
+        let others = dispatches.gaps(job.activated, job.end.end);
+        breakdown.parts.stall +=
+            others.map(|(from, to)| job.stalls.overlap(from, to)).sum::<Nanos>();
+        breakdown.parts.unexplained += excess.saturating_sub(breakdown.parts.total());
+        breakdown
     }
 
     /// The node that never returned answers for all that the others do not.
-    fn hung(&mut self, case: &LateJob, excess: Nanos) -> Account {
-        self.sorted.retain(|slice| Some(slice.node) != case.end.node);
-        let mut account = self.whole(case);
-        let rest = excess.saturating_sub(account.parts.total());
-        account.parts.overrun += rest;
-        account.overran = account.overran.max((rest, case.end.node));
-        account
+    fn hung(&mut self, job: &LateJob, excess: Nanos) -> Breakdown {
+        self.sorted.retain(|slice| Some(slice.node) != job.end.node);
+        let mut breakdown = self.whole(job);
+        let rest = excess.saturating_sub(breakdown.parts.total());
+        breakdown.parts.overrun += rest;
+        breakdown.overran = breakdown.overran.max((rest, job.end.node));
+        breakdown
     }
 
     /// Walks from the last slice to the one whose end led to its dispatch, and so on to the release.
-    fn chain(&mut self, case: &LateJob) -> Account {
-        let mut account = Account::before_start(case.end, case.activated);
+    fn chain(&mut self, job: &LateJob) -> Breakdown {
+        let mut breakdown = Breakdown::before_start(job.end, job.activated);
         let mut link = self.sorted.len().checked_sub(1);
         if let Some(last) = self.sorted.last() {
-            self.wait(case, &mut account.parts, last.end, case.end.end);
+            self.wait(job, &mut breakdown.parts, last.end, job.end.end);
         }
         while let Some(index) = link {
             let slice = self.sorted[index];
-            self.study(case, &mut account.parts, &slice);
-            link = self.led_to(case, index);
-            let since = link.map_or(case.activated, |before| self.sorted[before].end);
-            self.wait(case, &mut account.parts, since, slice.decided);
+            self.study(job, &mut breakdown.parts, &slice);
+            link = self.led_to(job, index);
+            let since = link.map_or(job.activated, |before| self.sorted[before].end);
+            self.wait(job, &mut breakdown.parts, since, slice.decided);
         }
-        self.charge_nodes(case, &mut account);
-        account
+        self.charge_nodes(job, &mut breakdown);
+        breakdown
     }
 
-    fn led_to(&self, case: &LateJob, index: usize) -> Option<usize> {
+    fn led_to(&self, job: &LateJob, index: usize) -> Option<usize> {
         let slice = &self.sorted[index];
         let ended = self.sorted[..index].partition_point(|other| other.end <= slice.decided);
         let latest = self.sorted[..ended].last()?.end;
-        let predecessors = case.task.schedule.graph.predecessors(slice.node);
+        let predecessors = job.task.schedule.graph.predecessors(slice.node);
         // Slices end together only in a simulation. A few of them are enough to choose from.
         let ties = (0..ended).rev().take(64).take_while(|&at| self.sorted[at].end == latest);
         ties.min_by_key(|&at| {
@@ -276,44 +225,44 @@ impl Judge {
         })
     }
 
-    fn whole(&mut self, case: &LateJob) -> Account {
-        let mut account = Account::before_start(case.end, case.activated);
+    fn whole(&mut self, job: &LateJob) -> Breakdown {
+        let mut breakdown = Breakdown::before_start(job.end, job.activated);
         for index in 0..self.sorted.len() {
             let slice = self.sorted[index];
             if !slice.background {
-                self.study(case, &mut account.parts, &slice);
+                self.study(job, &mut breakdown.parts, &slice);
             } else if self.nodes[slice.node].slices > 0 {
                 self.nodes[slice.node].studied += slice.end.saturating_sub(slice.start);
             }
         }
-        self.charge_nodes(case, &mut account);
-        account
+        self.charge_nodes(job, &mut breakdown);
+        breakdown
     }
 
     /// Charges a slice's dispatch, and leaves its length for [`Self::charge_nodes`].
-    fn study(&mut self, case: &LateJob, parts: &mut Parts, slice: &Slice) {
+    fn study(&mut self, job: &LateJob, parts: &mut Parts, slice: &Slice) {
         self.nodes[slice.node].studied += slice.end.saturating_sub(slice.start);
-        let woken = slice.decided <= case.end.noticed && case.activated <= case.end.noticed;
+        let woken = slice.decided <= job.end.noticed && job.activated <= job.end.noticed;
         if woken {
-            let stalled = self.stalls.overlap(slice.decided, slice.start);
+            let stalled = job.stalls.overlap(slice.decided, slice.start);
             parts.stall += stalled;
             parts.late_release += slice.start.saturating_sub(slice.decided) - stalled;
         } else {
-            self.dispatch(parts, slice.decided, slice.start);
+            self.dispatch(job, parts, slice.decided, slice.start);
         }
     }
 
     /// Charges a stretch of the chain in which the job had no slice coming.
-    fn wait(&self, case: &LateJob, parts: &mut Parts, from: Nanos, to: Nanos) {
-        let freed = case.crowded_until.min(to).max(from);
+    fn wait(&self, job: &LateJob, parts: &mut Parts, from: Nanos, to: Nanos) {
+        let freed = job.crowded_until.min(to).max(from);
         parts.backlog += freed - from;
-        if case.end.recorded {
-            self.dispatch(parts, freed, to);
+        if job.end.recorded {
+            self.dispatch(job, parts, freed, to);
         }
     }
 
-    fn dispatch(&self, parts: &mut Parts, from: Nanos, to: Nanos) {
-        let stalled = self.stalls.overlap(from, to);
+    fn dispatch(&self, job: &LateJob, parts: &mut Parts, from: Nanos, to: Nanos) {
+        let stalled = job.stalls.overlap(from, to);
         let rest = to.saturating_sub(from) - stalled;
         parts.stall += stalled;
         parts.overhead += rest.min(self.limit);
@@ -321,27 +270,28 @@ impl Judge {
     }
 
     /// Splits the studied time of each node, and clears it.
-    fn charge_nodes(&mut self, case: &LateJob, account: &mut Account) {
+    fn charge_nodes(&mut self, job: &LateJob, breakdown: &mut Breakdown) {
         let grain = timing_grain(self.simulated);
         for (id, node) in self.nodes.iter_mut().enumerate() {
             let studied = std::mem::take(&mut node.studied);
-            let wcet = case.task.task.dag().wcet(id);
+            let wcet = job.task.task.dag().wcet(id);
             // Nothing stalls a simulated node.
             let work = if self.simulated { node.work.max(node.held) } else { node.work };
             let over = work.saturating_sub(wcet).min(studied);
             let mut lost = node.held.saturating_sub(work).min(studied - over);
             if !node.returned {
                 // The work of a node that was cut off is only a lower bound: it may have blocked.
-                account.parts.unexplained += lost.min(node.held.saturating_sub(wcet));
+                breakdown.parts.unexplained += lost.min(node.held.saturating_sub(wcet));
                 lost = 0;
             }
             let resuming = self.migration.saturating_mul(node.slices.saturating_sub(1));
             let overrun = if over > grain { over } else { 0 };
             let stall = if lost > grain { lost.saturating_sub(resuming) } else { 0 };
-            account.parts.overrun += overrun;
-            account.parts.stall += stall;
-            account.parts.overhead += (over - overrun) + (lost - stall);
-            for (most, time) in [(&mut account.overran, overrun), (&mut account.stalled, stall)] {
+            breakdown.parts.overrun += overrun;
+            breakdown.parts.stall += stall;
+            breakdown.parts.overhead += (over - overrun) + (lost - stall);
+            for (most, time) in [(&mut breakdown.overran, overrun), (&mut breakdown.stalled, stall)]
+            {
                 if time > most.0 {
                     *most = (time, Some(id));
                 }
@@ -350,7 +300,7 @@ impl Judge {
     }
 }
 
-impl Account {
+impl Breakdown {
     fn before_start(end: &JobEnd, activated: Nanos) -> Self {
         let parts = Parts {
             late_release: end.noticed.saturating_sub(end.release),

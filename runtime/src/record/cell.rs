@@ -1,4 +1,8 @@
 //! Text and numbers in CSV cells.
+//!
+//! The `csv` crate reads the logs but does not write them. Its writer took three times as long for
+//! a row of `slices.csv` (250 ns against 85), since it scans every cell anew, and it cannot be told
+//! to quote only the cells with a semicolon or a tab.
 
 /// A spreadsheet would run a cell that starts with one of these, or drop the apostrophe.
 const GUARDED: [char; 8] = ['=', '+', '-', '@', '\t', '\r', '\n', '\''];

@@ -126,3 +126,8 @@ pub fn write_atomically(
     }
     written
 }
+
+/// The error for a file or folder of a report that could not be written.
+pub fn unwritable(path: &Path, cause: io::Error) -> Error {
+    Error::system(format_args!("cannot write {}", path.display()), cause)
+}

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::check::{BoundCheck, NodeOverrun};
 use crate::analysis::TaskPlan;
 use crate::dispatch::{JobEnd, Outcome};
 use crate::model::{Nanos, NodeId};
@@ -97,7 +98,7 @@ impl Parts {
 pub struct JobRecord {
     /// The task, the job's number and its times, as the runtime reported them.
     pub end: JobEnd,
-    /// When its first subjob started or, without slices, when it got under way.
+    /// When its first node started or, without slices, when it got under way.
     pub start: Option<Nanos>,
     /// From the nominal release to the end, if it completed.
     pub response: Option<Nanos>,
@@ -107,6 +108,18 @@ pub struct JobRecord {
     pub platform_bound_exceeded: bool,
     /// It did not complete by its deadline, or not at all.
     pub deadline_missed: bool,
+    /// It was still under way at its deadline.
+    pub ended_after_deadline: bool,
+    /// The time that the kernel or host is recorded to have taken from it, if it got under way.
+    pub interference: Option<Nanos>,
+    /// The node that overran most, whatever the cause is and even if the job was in time.
+    pub overrun: Option<NodeOverrun>,
+    /// The response time with the recorded delays taken off, if it was checked.
+    pub net_response: Option<Nanos>,
+    /// `None` if it did not complete, or was late and lacks the slices to tell why.
+    pub bound_check: Option<BoundCheck>,
+    /// It ran out of budget, and its interference and overruns account for that.
+    pub delays_used_up_budgets: bool,
     /// Set if it was past its bound or deadline, or was given up for lack of time.
     pub cause: Option<Cause>,
     /// The node that overran most, or that bore most of the stall, if that is the cause.
@@ -118,18 +131,30 @@ pub struct JobRecord {
 }
 
 impl JobRecord {
-    /// A job with its verdict, and without a cause.
+    /// What its end alone shows. This is the one place that holds a job to its deadline.
     pub(super) fn new(task: &TaskPlan, end: JobEnd) -> Self {
         let taken = end.end.saturating_sub(end.release);
         let past = |limit: Nanos| end.activated.is_some() && taken > limit;
+        let ended_after_deadline = taken > task.deadline;
         Self {
             end,
+            ended_after_deadline,
             response: end.reason.is_none().then_some(taken),
             bound_exceeded: past(task.bound),
             platform_bound_exceeded: task.platform_bound.is_some_and(past),
-            deadline_missed: end.reason.is_some() || taken > task.deadline,
+            deadline_missed: end.reason.is_some() || ended_after_deadline,
             ..Self::default()
         }
+    }
+
+    /// From its nominal release to its end, however it ended.
+    pub fn elapsed(&self) -> Nanos {
+        self.end.end.saturating_sub(self.end.release)
+    }
+
+    /// It ran out of budget although no node overran, and interference accounts for that.
+    pub fn out_of_budget_by_interference(&self) -> bool {
+        self.delays_used_up_budgets && self.overrun.is_none()
     }
 
     /// How it ended.

@@ -9,7 +9,7 @@ use std::os::unix::fs::FileExt;
 
 use super::cell::{Row, text_cell};
 use super::folder::{Folder, JOBS, SERVICES, SLICES, STALLS};
-use super::{Cause, JobEvents, JobRecord};
+use super::{BoundCheck, Cause, JobEvents, JobRecord};
 use crate::analysis::{Plan, Policy};
 use crate::dispatch::{Ending, Outcome, Reason, Stall};
 use crate::error::{Error, Result};
@@ -17,7 +17,8 @@ use crate::error::{Error, Result};
 const JOB_COLUMNS: &str = "task,job,release_ns,start_ns,finish_ns,response_ns,bound_ns,\
     deadline_ns,outcome,cause,cause_node,platform_bound_ns,overrun_ns,late_release_ns,stall_ns,\
     backlog_ns,overhead_ns,unexplained_ns,reason,failed_node,error,requested_ns,noticed_ns,\
-    activated_ns,exhausted_ns,end_ns,lane,recorded\n";
+    activated_ns,exhausted_ns,end_ns,lane,recorded,interference_ns,net_response_ns,bound_check,\
+    overrun_node,overrun_node_ns,delays_used_up_budgets\n";
 const SLICE_COLUMNS: &str =
     "task,job,node,cpu,level,start_ns,end_ns,decided_ns,ending,work_ns,background\n";
 const SERVICE_COLUMNS: &str = "task,job,reservation,cpu,width,start_ns,end_ns,budget_ns\n";
@@ -220,6 +221,12 @@ impl Logs {
             .number(end.end)
             .optional(plan.reservation.and(end.activated).map(|_| end.lane as u64))
             .flag(end.recorded)
+            .optional(record.interference)
+            .optional(record.net_response)
+            .cell(record.bound_check.map_or("", BoundCheck::name))
+            .cell(name(record.overrun.map(|overrun| overrun.node)))
+            .optional(record.overrun.map(|overrun| overrun.excess))
+            .flag(record.delays_used_up_budgets)
             .end();
     }
 

@@ -1,8 +1,11 @@
 //! From events to job records, verdicts and logs, the same for simulated and for real runs.
 
+mod assessor;
 mod audit;
 mod cause;
 mod cell;
+mod check;
+mod distribution;
 mod folder;
 mod intervals;
 mod job;
@@ -13,10 +16,13 @@ mod recorder;
 mod stored_plan;
 mod summary;
 mod totals;
+mod verdict;
 mod words;
 
 pub use audit::{Audit, Breach, Findings};
-pub use folder::{Output, write_atomically};
+pub use check::{BoundCheck, NodeOverrun, timing_grain};
+pub use distribution::Distribution;
+pub use folder::{Output, unwritable, write_atomically};
 pub use job::{Cause, JobRecord, Parts};
 pub use job_events::JobEvents;
 pub(crate) use logs::{ending_name, outcome_name, reason_name};

@@ -5,13 +5,13 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
-use super::cause::{Judge, overhead_limit};
+use super::assessor::{Assessor, overhead_limit};
 use super::folder::{Folder, PLAN, RUN, write_atomically};
 use super::job_events::OpenJobs;
 use super::logs::{Logs, outcome_name, reason_name};
 use super::stored_plan::StoredPlan;
 use super::totals::{TaskTotals, error_text};
-use super::{Cause, FORMAT_VERSION, JobRecord, Output, StuckNode, Summary};
+use super::{BoundCheck, Cause, FORMAT_VERSION, JobRecord, Output, StuckNode, Summary};
 use crate::analysis::{Plan, Policy, TaskPlan};
 use crate::dispatch::{Event, Fault, JobEnd, Reason};
 use crate::error::{Error, Result};
@@ -83,7 +83,7 @@ pub struct Recorder {
     totals: Vec<TaskTotals>,
     open_jobs: Vec<OpenJobs>,
     errors: BTreeMap<(usize, u64), Vec<Fault>>,
-    judge: Judge,
+    assessor: Assessor,
     files: Option<Files>,
 }
 
@@ -114,7 +114,7 @@ impl Recorder {
             totals: plan.tasks.iter().map(|task| TaskTotals::new(task, info.simulated)).collect(),
             open_jobs: plan.tasks.iter().map(|_| OpenJobs::default()).collect(),
             errors: BTreeMap::new(),
-            judge: Judge::new(&plan, info.simulated),
+            assessor: Assessor::new(&plan, info.simulated),
             files,
             plan,
         };
@@ -135,7 +135,7 @@ impl Recorder {
                 self.open_jobs[service.task].of(service.job).services.push(service);
             }
             Event::Stall(stall) => {
-                self.judge.stall(&stall);
+                self.assessor.stall(&stall);
                 if let Some(files) = &mut self.files {
                     files.logs.stall(&stall);
                     self.write_if_due();
@@ -220,7 +220,7 @@ impl Recorder {
     fn job(&mut self, end: JobEnd) -> JobRecord {
         let task = &self.plan.tasks[end.task];
         let events = self.open_jobs[end.task].take(end.job, task.in_flight);
-        let mut record = self.judge.judge(&self.plan, end, &events);
+        let mut record = self.assessor.assess(&self.plan, end, &events);
         let mut faults = self.errors.remove(&(end.task, end.job)).into_iter().flatten();
         let fault = faults.find(|fault| end.node.is_none_or(|node| node == fault.node));
         record.error = fault.map(|fault| fault.error.into());
@@ -339,6 +339,8 @@ fn trace(task: &TaskPlan, record: &JobRecord) {
                 bound_ns = task.bound,
                 platform_bound_ns = task.platform_bound,
                 deadline_ns = task.deadline,
+                interference_ns = record.interference,
+                bound_check = record.bound_check.map(BoundCheck::name),
                 cause = record.cause.map(Cause::name),
                 cause_node = node(record.cause_node),
                 $message

@@ -85,12 +85,27 @@ pub struct TaskSummary {
     pub bound_exceeded: u64,
     /// Jobs still under way when the platform bound had passed.
     pub platform_bound_exceeded: Option<u64>,
+    /// Completed jobs within the platform bound, or the pure one without that, once their recorded
+    /// delays are taken off. `None` in a run that was recorded without this check.
+    pub bound_held: Option<u64>,
+    /// Completed jobs whose recorded delays do not account for their response time.
+    pub bound_broken: u64,
+    /// The first of those.
+    pub first_broken_job: Option<u64>,
+    /// Completed jobs outside the bound because their recorded delays used up their budgets.
+    pub bound_out_of_budget: u64,
+    /// The most that the kernel or host took from one job.
+    pub interference_max_ns: Option<Nanos>,
+    /// The longest response time with the job's recorded delays taken off.
+    pub net_response_max_ns: Option<Nanos>,
     /// Jobs that completed late or not at all.
     pub deadline_missed: u64,
     /// Those of them that completed.
     pub completed_late: u64,
     /// Jobs that spent all their budgets.
     pub budget_exhausted: u64,
+    /// Those of them in which no node overran, and interference accounts for it.
+    pub budget_exhausted_by_interference: u64,
     /// Releases that came too soon and were put off.
     pub deferred: u64,
     /// Releases whose record was lost.
@@ -105,6 +120,10 @@ pub struct TaskSummary {
     pub causes: Causes,
     /// Of the jobs past the platform bound.
     pub causes_past_platform_bound: Causes,
+    /// Of the jobs that missed their deadline.
+    pub causes_of_misses: Causes,
+    /// Jobs in which a node overran, whatever their cause is.
+    pub overrun_jobs: u64,
     /// The first nodes that failed or hung.
     pub faults: Vec<NodeFaults>,
     /// How many nodes ran past their WCET, in jobs whose slices were recorded.
@@ -205,6 +224,13 @@ pub struct NodeOverruns {
     pub longest_ns: Nanos,
 }
 
+impl NodeOverruns {
+    /// By how much it exceeded its WCET at most.
+    pub fn excess_ns(&self) -> Nanos {
+        self.longest_ns.saturating_sub(self.wcet_ns)
+    }
+}
+
 /// A node that never returned.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -223,9 +249,18 @@ impl Summary {
     /// Whether every job is known to have met its deadline and its bound: the platform bound where
     /// there is one, and else the pure one.
     pub fn is_clean(&self) -> bool {
-        self.tasks.iter().all(|task| {
-            let exceeded = task.platform_bound_exceeded.unwrap_or(task.bound_exceeded);
-            exceeded + task.deadline_missed + task.lost_jobs == 0
-        })
+        self.tasks.iter().all(|task| task.exceeded() + task.deadline_missed + task.lost_jobs == 0)
+    }
+}
+
+impl TaskSummary {
+    /// The bound that its jobs are held to: the platform bound, or the pure one without that.
+    pub fn checked_bound_ns(&self) -> Nanos {
+        self.platform_bound_ns.unwrap_or(self.bound_ns)
+    }
+
+    /// Jobs that took longer than that bound, with nothing taken off.
+    pub fn exceeded(&self) -> u64 {
+        self.platform_bound_exceeded.unwrap_or(self.bound_exceeded)
     }
 }

@@ -3,11 +3,10 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use hdrhistogram::Histogram;
-
-use super::cause::timing_grain;
+use super::check::{BoundCheck, timing_grain};
+use super::distribution::Distribution;
 use super::logs::reason_name;
-use super::{JobEvents, JobRecord, NodeFaults, NodeOverruns, Responses, TaskSummary};
+use super::{JobEvents, JobRecord, NodeFaults, NodeOverruns, TaskSummary};
 use crate::analysis::TaskPlan;
 use crate::dispatch::{Outcome, Reason};
 use crate::model::{Nanos, NodeId};
@@ -21,11 +20,7 @@ const MOST_OVERRUNS: usize = 8;
 pub(super) struct TaskTotals {
     /// All but `response_ns` and the overruns.
     totals: TaskSummary,
-    /// Buckets are at most 1/1024 of their value wide.
-    responses: Histogram<u64>,
-    least: Nanos,
-    most: Nanos,
-    sum: u128,
+    responses: Distribution,
     grain: Nanos,
     /// Each with the last job that it counts.
     overruns: BTreeMap<NodeId, (NodeOverruns, u64)>,
@@ -41,15 +36,16 @@ impl TaskTotals {
             bound_ns: task.bound,
             platform_bound_ns: task.platform_bound,
             platform_bound_exceeded: task.platform_bound.map(|_| 0),
+            bound_held: Some(0),
             ..TaskSummary::default()
         };
-        let responses = Histogram::new(3).expect("three digits are a valid precision");
         let (grain, overruns) = (timing_grain(simulated), BTreeMap::new());
-        Self { totals, responses, least: Nanos::MAX, most: 0, sum: 0, grain, overruns }
+        Self { totals, responses: Distribution::default(), grain, overruns }
     }
 
     pub fn add(&mut self, task: &TaskPlan, record: &JobRecord, events: &JobEvents) {
         self.add_overruns(task, events);
+        self.add_check(record);
         let (totals, end) = (&mut self.totals, &record.end);
         totals.jobs += 1;
         *match record.outcome() {
@@ -70,16 +66,13 @@ impl TaskTotals {
             *totals.causes.count(cause) += 1;
             *totals.causes_past_platform_bound.count(cause) +=
                 u64::from(record.platform_bound_exceeded);
+            *totals.causes_of_misses.count(cause) += u64::from(record.deadline_missed);
         }
         if let Some(reason) = end.reason {
             *totals.reasons.entry(reason_name(reason).into()).or_default() += 1;
         }
         if let Some(response) = record.response {
-            if self.responses.record(response).is_err() {
-                self.responses.saturating_record(response);
-            }
-            (self.least, self.most) = (self.least.min(response), self.most.max(response));
-            self.sum += u128::from(response);
+            self.responses.add(response);
         }
         if let (Some(node), Some(reason @ (Reason::Fault | Reason::Hung))) = (end.node, end.reason)
         {
@@ -99,6 +92,24 @@ impl TaskTotals {
                 None => {}
             }
         }
+    }
+
+    fn add_check(&mut self, record: &JobRecord) {
+        let totals = &mut self.totals;
+        match record.bound_check {
+            Some(BoundCheck::Held) => *totals.bound_held.get_or_insert(0) += 1,
+            Some(BoundCheck::OutOfBudget) => totals.bound_out_of_budget += 1,
+            Some(BoundCheck::Broken) => {
+                totals.bound_broken += 1;
+                totals.first_broken_job.get_or_insert(record.end.job);
+            }
+            None => {}
+        }
+        totals.interference_max_ns = totals.interference_max_ns.max(record.interference);
+        totals.net_response_max_ns = totals.net_response_max_ns.max(record.net_response);
+        totals.budget_exhausted_by_interference +=
+            u64::from(record.out_of_budget_by_interference());
+        totals.overrun_jobs += u64::from(record.overrun.is_some());
     }
 
     fn add_overruns(&mut self, task: &TaskPlan, events: &JobEvents) {
@@ -124,27 +135,13 @@ impl TaskTotals {
 
     pub fn summary(&self) -> TaskSummary {
         let mut worst: Vec<_> = self.overruns.values().map(|(overruns, _)| overruns).collect();
-        worst.sort_by_key(|node| Reverse(node.longest_ns - node.wcet_ns));
-        let totals = TaskSummary {
+        worst.sort_by_key(|node| Reverse(node.excess_ns()));
+        TaskSummary {
+            response_ns: self.responses.percentiles(),
             overrun_nodes: worst.len() as u64,
             overruns: worst.into_iter().take(MOST_OVERRUNS).cloned().collect(),
             ..self.totals.clone()
-        };
-        let count = self.responses.len();
-        if count == 0 {
-            return totals;
         }
-        let at = |share| Some(self.responses.value_at_quantile(share).clamp(self.least, self.most));
-        let response_ns = Responses {
-            min: Some(self.least),
-            mean: Some((self.sum / u128::from(count)) as Nanos),
-            p50: at(0.5),
-            p90: at(0.9),
-            p99: at(0.99),
-            p999: at(0.999),
-            max: Some(self.most),
-        };
-        TaskSummary { response_ns, ..totals }
     }
 }
 

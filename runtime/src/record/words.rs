@@ -28,6 +28,14 @@ impl Summary {
         format!("{jobs} {place}{awake}, policy {}{}", self.policy, kind.unwrap_or_default())
     }
 
+    /// What the platform bound covers, if there is one.
+    pub fn platform_note(&self) -> Option<&'static str> {
+        self.platform.as_ref().map(|platform| match platform.forecasts_stalls() {
+            true => "the platform bound adds the runtime's own costs, and the stalls that its profile forecasts",
+            false => "the platform bound adds the runtime's own costs, and allows for no stalls",
+        })
+    }
+
     /// A sentence for each thing that was lost or went wrong, apart from late jobs.
     pub fn troubles(&self) -> Vec<String> {
         let mut lines = self.warnings.clone();
@@ -51,15 +59,21 @@ impl Summary {
 }
 
 impl TaskSummary {
+    /// For how many of the completed jobs the bound held, such as "98 of 100".
+    pub fn bound_held_text(&self) -> Option<String> {
+        let [held, completed] = [self.bound_held?, self.outcomes.completed].map(format_count);
+        Some(format!("{held} of {completed}"))
+    }
+
     /// A sentence for each thing that the task's figures do not show by themselves.
     pub fn remarks(&self) -> Vec<String> {
         let mut lines = Vec::new();
-        if self.causes != Causes::default() {
-            lines.push(format!("past the bound or deadline, by cause: {}", self.causes));
-        }
-        if self.causes_past_platform_bound != Causes::default() {
-            let causes = self.causes_past_platform_bound;
-            lines.push(format!("past the platform bound, by cause: {causes}"));
+        let (bound, causes) = match self.platform_bound_ns {
+            Some(_) => ("platform bound", self.causes_past_platform_bound),
+            None => ("bound or the deadline", self.causes),
+        };
+        if causes != Causes::default() {
+            lines.push(format!("jobs that took longer than the {bound}, by cause: {causes}"));
         }
         lines.extend(self.incidents());
         lines
@@ -68,13 +82,6 @@ impl TaskSummary {
     /// The same without the counts by cause.
     pub fn incidents(&self) -> Vec<String> {
         let mut lines = Vec::new();
-        if self.completed_late > 0 && self.bound_ns > self.deadline_ns {
-            let (bound, deadline) = (format_time(self.bound_ns), format_time(self.deadline_ns));
-            lines.push(format!(
-                "the bound, {bound}, is past the deadline, {deadline}: \
-                 a job can miss it with nothing wrong"
-            ));
-        }
         for (reason, &jobs) in &self.reasons {
             let fate = match reason.as_str() {
                 "fault" => "failed in a node",
@@ -101,10 +108,16 @@ impl TaskSummary {
                 count(jobs, "job")
             ));
         }
-        for NodeOverruns { node, jobs, wcet_ns, longest_ns } in &self.overruns {
+        if let jobs @ 1.. = self.budget_exhausted_by_interference {
+            lines.push(format!(
+                "{} ran out of budget only because of time that the kernel or host took",
+                count(jobs, "job")
+            ));
+        }
+        for overruns @ NodeOverruns { node, jobs, wcet_ns, longest_ns } in &self.overruns {
             let (wcet, longest) = (format_time(*wcet_ns), format_time(*longest_ns));
             // Times that are close can round to the same text.
-            let excess = format_time(longest_ns.saturating_sub(*wcet_ns));
+            let excess = format_time(overruns.excess_ns());
             lines.push(format!(
                 "node `{node}` ran past its WCET of {wcet} in {}, for up to {longest} ({excess} over)",
                 count(*jobs, "job")

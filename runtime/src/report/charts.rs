@@ -1,6 +1,6 @@
 //! The second pass over the logs: what the charts show, now that their ranges are known.
 
-use super::stats::{MinMeanMax, RunStats, taken};
+use super::stats::{MinMeanMax, RunStats};
 use crate::dispatch::{Slice, Stall};
 use crate::model::Nanos;
 use crate::record::{Cause, Entry, JobRecord, TaskSummary};
@@ -105,7 +105,7 @@ impl TaskCharts {
             bucket.incomplete += 1;
             return;
         }
-        let time = taken(record);
+        let time = record.elapsed();
         if bucket.responses.count == 0 || time > bucket.responses.most {
             bucket.slowest = (record.end.job, record.cause);
         }

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::charts::TaskCharts;
 use super::graph::Palette;
 use super::html::{Text, legend, name, put};
-use super::stats::{ChartedJob, taken};
+use super::stats::ChartedJob;
 use super::svg::{self, LIMIT_LABELS, Scale, WIDE, tick_time};
 use crate::dispatch::{Ending, Slice};
 use crate::model::{Dag, Nanos, NodeId, format_time};
@@ -143,7 +143,8 @@ pub(super) fn draw(
     let row = |core: usize| Some(cores.binary_search(&core).ok()? + 1);
 
     let near = svg::limits(summary).into_iter().map(|limit| limit.time);
-    let span = near.filter(|&time| time / 3 <= taken(record) / 2).fold(taken(record), Nanos::max);
+    let span =
+        near.filter(|&time| time / 3 <= record.elapsed() / 2).fold(record.elapsed(), Nanos::max);
     let chart = Chart {
         run,
         release: end.release,

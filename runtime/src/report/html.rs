@@ -14,6 +14,19 @@ macro_rules! put {
 }
 pub(super) use put;
 
+/// A page up to the start of its content. It has no script, and its policy forbids scripts and fetches.
+pub(super) fn begin_page(title: &str) -> String {
+    format!(
+        "<!doctype html>\n<html lang=en><head><meta charset=utf-8>\
+         <meta name=viewport content='width=device-width,initial-scale=1'>\
+         <meta http-equiv=Content-Security-Policy \
+         content=\"default-src 'none'; style-src 'unsafe-inline'\">\
+         <title>dagtime: {}</title><style>\n{}</style></head><body><main>\n",
+        Text(title, 200),
+        include_str!("style.css")
+    )
+}
+
 /// Text for an element or a quoted attribute, cut to at most so many characters.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Text<'a>(pub &'a str, pub usize);

@@ -2,6 +2,7 @@
 //! that does not grow with them.
 
 mod charts;
+mod compare;
 mod gantt;
 mod graph;
 mod html;
@@ -17,13 +18,13 @@ mod verdict;
 use std::path::{Path, PathBuf};
 
 use charts::Charts;
+pub use compare::{Comparison, compare};
 use stats::RunStats;
 use trace::Trace;
-pub use verdict::headline;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::Nanos;
-use crate::record::{Findings, Run, Summary, write_atomically};
+use crate::record::{Findings, Run, Summary, unwritable, write_atomically};
 
 /// What to show.
 #[derive(Debug, Clone, Copy)]
@@ -51,8 +52,6 @@ pub struct Report {
 pub fn write(dir: &Path, out: &Path, options: &Options) -> Result<Report> {
     let run = Run::open(dir)?;
     let stats = RunStats::take(&run, options)?;
-    let unwritable =
-        |path: &Path, cause| Error::system(format_args!("cannot write {}", path.display()), cause);
     std::fs::create_dir_all(out).map_err(|cause| unwritable(out, cause))?;
     let (page, trace) = (out.join("report.html"), out.join("trace.json"));
 

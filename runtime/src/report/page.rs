@@ -1,9 +1,10 @@
-//! The page as a whole. It has no script, and its policy forbids scripts and fetches.
+//! The page as a whole.
 
 use super::charts::Charts;
-use super::html::{Text, flagged, list, name, put, sentence, table, time_or_dash};
+use super::html::{Text, begin_page, flagged, list, name, put, sentence, table, time_or_dash};
 use super::stats::RunStats;
 use super::{task, verdict};
+use crate::analysis::Platform;
 use crate::model::format_time;
 use crate::record::{Breach, Run};
 use crate::words::{count, format_count};
@@ -17,14 +18,8 @@ pub(super) fn render(
     charts: &Charts,
     trace_note: Option<&str>,
 ) -> String {
-    let mut page = String::new();
+    let mut page = begin_page(&stats.summary.headline());
     let out = &mut page;
-    put!(out, "<!doctype html>\n<html lang=en><head><meta charset=utf-8>");
-    put!(out, "<meta name=viewport content='width=device-width,initial-scale=1'>");
-    put!(out, "<meta http-equiv=Content-Security-Policy ");
-    put!(out, "content=\"default-src 'none'; style-src 'unsafe-inline'\">");
-    put!(out, "<title>dagtime: {}</title>", verdict::headline(&stats.summary));
-    put!(out, "<style>\n{}</style></head><body><main>\n", include_str!("style.css"));
     verdict::write(out, stats);
     overview(out, stats);
     for (index, charts) in &charts.0 {
@@ -51,8 +46,8 @@ fn overview(out: &mut String, stats: &RunStats) {
         ">p50",
         ">p99",
         ">Max",
-        ">Over bound",
-        ">Over platform",
+        ">Longer than bound",
+        ">Bound held",
         ">Missed",
     ];
     let shown = |at: usize| charged || !columns[at].to_lowercase().contains("platform");
@@ -61,7 +56,6 @@ fn overview(out: &mut String, stats: &RunStats) {
             true => format!("<a href='#task-{index}'>{}</a>", name(&task.name)),
             false => name(&task.name).to_string(),
         };
-        let over = task.platform_bound_exceeded.unwrap_or(0);
         let cells = [
             label,
             format_count(task.jobs),
@@ -71,8 +65,8 @@ fn overview(out: &mut String, stats: &RunStats) {
             time_or_dash(task.response_ns.p50),
             time_or_dash(task.response_ns.p99),
             time_or_dash(task.response_ns.max),
-            flagged(format_count(task.bound_exceeded), task.bound_exceeded > 0 && !charged),
-            flagged(format_count(over), over > 0),
+            format_count(task.exceeded()),
+            flagged(task.bound_held_text().unwrap_or("–".into()), task.bound_broken > 0),
             flagged(format_count(task.deadline_missed), task.deadline_missed > 0),
         ];
         cells.into_iter().enumerate().filter(|&(at, _)| shown(at)).map(|cell| cell.1).collect()
@@ -84,6 +78,7 @@ fn overview(out: &mut String, stats: &RunStats) {
         rows,
     );
     let mut notes = stats.summary.notes.clone();
+    notes.extend(stats.summary.platform_note().map(Into::into));
     if stats.charted.len() < tasks.len() {
         let (charted, all) = (stats.charted.len(), count(tasks.len(), "task"));
         notes.insert(
@@ -134,8 +129,7 @@ fn machine(out: &mut String, run: &Run, stats: &RunStats) {
         ];
         let costs = costs.map(|(what, time)| format!("{what} {}", format_time(time)));
         facts.push(("Costs charged".into(), costs.join(", ")));
-        let (stall, share) = (format_time(platform.stall_ns), platform.stall_ppm as f64 / 1e4);
-        facts.push(("Stalls charged".into(), format!("{stall}, plus {share}% of any interval")));
+        facts.push(("Stalls charged".into(), stalls_charged(platform)));
     }
     if stats.stalls.count > 0 {
         let (stalls, longest) = (format_count(stats.stalls.count), format_time(stats.stalls.most));
@@ -146,4 +140,16 @@ fn machine(out: &mut String, run: &Run, stats: &RunStats) {
         put!(out, "<dt>{}</dt><dd>{}</dd>", name(what), Text(value, 1000));
     }
     put!(out, "</dl></section>");
+}
+
+fn stalls_charged(platform: &Platform) -> String {
+    if !platform.forecasts_stalls() {
+        return "none".into();
+    }
+    let (stall, share) = (format_time(platform.stall_ns), platform.stall_ppm as f64 / 1e4);
+    let windows = platform.stall_windows.iter().map(|window| {
+        let [stall, length] = [window.stall_ns, window.window_ns].map(format_time);
+        format!("; {stall} in {length} ({})", count(window.samples, "sample"))
+    });
+    format!("{share}% of any interval, plus at least {stall}{}", windows.collect::<String>())
 }

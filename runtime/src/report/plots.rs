@@ -58,7 +58,7 @@ pub(super) fn series(out: &mut String, task: &TaskSummary, charts: &TaskCharts) 
     for (index, bucket) in charts.buckets.iter().enumerate() {
         let at = x.place((index as f64 + 0.5) * per as f64);
         if bucket.incomplete > 0 {
-            put!(out, "<path class=lost d='M{at:.1} 3v8'><title>");
+            put!(out, "<path class=lost d='M{at:.1} 25v8'><title>");
             put!(out, "{} did not complete</title></path>", count(bucket.incomplete, "job"));
         }
         if bucket.responses.count == 0 {
@@ -106,7 +106,7 @@ fn series_scale(task: &TaskSummary) -> Scale {
     let near = (least - span..=most + span).contains(&deadline) || span == 0.0;
     let (least, most) =
         if near { (least.min(deadline), most.max(deadline)) } else { (least, most) };
-    let pixels = (BOTTOM, 30.0);
+    let pixels = (BOTTOM, 40.0);
     if least > 0.0 && most > 8.0 * least {
         return Scale { values: (least / 1.3, most * 1.1), pixels, log: true };
     }
@@ -114,29 +114,21 @@ fn series_scale(task: &TaskSummary) -> Scale {
     Scale { values: ((least - margin).max(0.0), most + margin / 2.0), pixels, log: false }
 }
 
-/// Each label has its own third of the width, since the lines may coincide.
+/// The labels stand in a row above the chart, where they cover no dot.
 fn level_limits(out: &mut String, task: &TaskSummary, y: &Scale) {
-    for limit in svg::limits(task).iter().filter(|limit| y.holds(limit.time)) {
-        put!(
-            out,
-            "<path class='limit {}' d='M{LEFT} {:.1}H{RIGHT}'/>",
-            limit.class,
-            y.at(limit.time)
-        );
-    }
+    let mut left = 8.0;
     for limit in svg::limits(task) {
-        let (class, at) = (limit.class, y.at(limit.time));
-        let (anchor, x) = match class {
-            "bound" => ("", LEFT + 4.0),
-            "platform" => ("mid", (LEFT + RIGHT) / 2.0 - 8.0),
-            _ => ("end", RIGHT),
-        };
+        let (class, label) = (limit.class, limit.label());
         let arrow = match y.holds(limit.time) {
             true => "",
             false if (limit.time as f64) < y.values.0 => " ↓",
             false => " ↑",
         };
-        put!(out, "<text class='tag {class} {anchor}' x='{x}' y='{:.1}'>", at - 5.0);
-        put!(out, "{}{arrow}</text>", limit.label());
+        if arrow.is_empty() {
+            put!(out, "<path class='limit {class}' d='M{LEFT} {:.1}H{RIGHT}'/>", y.at(limit.time));
+        }
+        put!(out, "<path class='limit {class}' d='M{left:.0} 10h16'/>");
+        put!(out, "<text class='tag {class}' x='{:.0}' y='14'>{label}{arrow}</text>", left + 20.0);
+        left += 40.0 + 6.6 * label.chars().count() as f64;
     }
 }

@@ -5,14 +5,12 @@ use crate::analysis::TaskPlan;
 use crate::dispatch::Ending;
 use crate::error::{Error, Result};
 use crate::model::Nanos;
-use crate::record::{Audit, Entry, Findings, JobEvents, JobRecord, Run, Summary};
+use crate::record::{Audit, Entry, Findings, JobEvents, JobRecord, Run, Summary, timing_grain};
 
 /// How many of a task's slowest jobs are listed.
 const SLOWEST: usize = 8;
 /// How many tasks get charts. All are in the overview.
 const MOST_CHARTED: usize = 12;
-/// Timing a real node can add this much to it.
-const TIMING_GRAIN: Nanos = 2_000;
 
 /// The least, mean and most of some times.
 #[derive(Debug, Clone, Copy, Default)]
@@ -80,17 +78,12 @@ pub(super) struct RunStats {
     pub stalls: MinMeanMax,
 }
 
-/// From a job's nominal release to its end, however it ended.
-pub(super) fn taken(record: &JobRecord) -> Nanos {
-    record.end.end.saturating_sub(record.end.release)
-}
-
 impl RunStats {
     pub fn take(run: &Run, options: &Options) -> Result<Self> {
         let plan = &run.plan;
         let mut audit = Audit::new(plan, options.latency.unwrap_or(run.audit_latency()));
         let mut tasks: Vec<_> = plan.tasks.iter().map(TaskStats::new).collect();
-        let grain = if run.summary.simulated { 0 } else { TIMING_GRAIN };
+        let grain = timing_grain(run.summary.simulated);
         let (mut rows, mut slices, mut stalls) = (0, 0, MinMeanMax::default());
         let summary = run.read(|entry| match entry {
             Entry::Stall(stall) => {
@@ -165,7 +158,7 @@ impl TaskStats {
         if record.end.activated.is_none() {
             return;
         }
-        let place = self.slowest.partition_point(|other| taken(other) >= taken(record));
+        let place = self.slowest.partition_point(|other| other.elapsed() >= record.elapsed());
         if place < SLOWEST {
             self.slowest.insert(place, record.clone());
             self.slowest.truncate(SLOWEST);

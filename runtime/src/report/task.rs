@@ -3,12 +3,12 @@
 use super::charts::TaskCharts;
 use super::graph::{self, Palette};
 use super::html::{Text, flagged, legend, list, name, percent, put, table};
-use super::stats::{NodeStats, RunStats, TaskStats, taken};
+use super::stats::{NodeStats, RunStats, TaskStats};
 use super::{gantt, plots};
 use crate::analysis::{TaskPlan, longest_path};
 use crate::model::{Nanos, format_time};
 use crate::os::format_cpus;
-use crate::record::{Cause, JobRecord, Run, TaskSummary};
+use crate::record::{BoundCheck, Cause, JobRecord, Run, TaskSummary};
 use crate::record::{outcome_name, reason_name};
 use crate::words::{count, format_count};
 
@@ -48,7 +48,7 @@ pub(super) fn write(
             if stats.chosen { "" } else { "number " },
             record.end.job
         );
-        put!(out, "<span>{}, {}", format_time(taken(record)), fate(task, record));
+        put!(out, "<span>{}, {}", format_time(record.elapsed()), fate(task, record));
         if record.cause.is_some() {
             put!(out, "; {}", parts_in_words(task, record));
         }
@@ -84,6 +84,11 @@ fn fate(task: &TaskPlan, record: &JobRecord) -> String {
     } else if record.deadline_missed {
         fate += " late";
     }
+    fate += match record.bound_check {
+        Some(BoundCheck::Broken) => ", <b class=bad>bound broken</b>",
+        Some(BoundCheck::OutOfBudget) => ", out of budget",
+        _ => "",
+    };
     fate
 }
 
@@ -98,7 +103,13 @@ fn parts_in_words(task: &TaskPlan, record: &JobRecord) -> String {
             .map(|node| format!(" (most in <code>{}</code>)", name(task.task.dag().name(node))));
         format!("{cause} {}{}", format_time(record.parts.of(cause)), node.unwrap_or_default())
     });
-    each.collect::<Vec<_>>().join(", ")
+    let mut words = each.collect::<Vec<_>>().join(", ");
+    if let Some(overrun) = record.overrun.filter(|_| record.cause != Some(Cause::Overrun)) {
+        let (node, excess) =
+            (name(task.task.dag().name(overrun.node)), format_time(overrun.excess));
+        words += &format!("; <code>{node}</code> overran its WCET by {excess}");
+    }
+    words
 }
 
 fn meaning(cause: Cause) -> &'static str {
@@ -152,7 +163,7 @@ fn causes(out: &mut String, task: &TaskPlan, summary: &TaskSummary, found: &Task
             });
         vec![
             record.end.job.to_string(),
-            format_time(taken(record)),
+            format_time(record.elapsed()),
             fate(task, record),
             format!("<div class=bar>{}</div>", bars.collect::<String>()),
             parts_in_words(task, record),

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use serde_json::{Value, json};
 
-use super::stats::{RunStats, taken};
+use super::stats::RunStats;
 use crate::model::{Nanos, format_time};
 use crate::record::{Entry, JobEvents, JobRecord, Run, ending_name};
 use crate::words::format_count;
@@ -43,7 +43,7 @@ fn window(run: &Run, stats: &RunStats, most: u64) -> Range<u64> {
     let charted_jobs = stats.tasks.iter().filter_map(|task| task.charted_job.as_ref());
     let worst = charted_jobs.max_by_key(|charted_job| {
         let bound = run.plan.tasks[charted_job.record.end.task].bound.max(1);
-        u128::from(taken(&charted_job.record)) * 1_000_000 / u128::from(bound)
+        u128::from(charted_job.record.elapsed()) * 1_000_000 / u128::from(bound)
     });
     let first = worst.map_or(0, |charted_job| charted_job.row).saturating_sub(rows / 2);
     let first = first.min(stats.rows - rows);

@@ -2,61 +2,70 @@
 
 use super::html::{list, percent, put, sentence};
 use super::stats::RunStats;
-use crate::record::{Cause, Summary, TaskSummary};
+use crate::model::format_time;
+use crate::record::{Summary, TaskSummary};
 use crate::words::{count, format_count};
 
-fn sum(summary: &Summary, of: impl Fn(&TaskSummary) -> u64) -> u64 {
-    summary.tasks.iter().map(of).fold(0, u64::saturating_add)
-}
-
-/// The verdict in one sentence.
-pub fn headline(summary: &Summary) -> String {
-    let (missed, lost) = (sum(summary, |task| task.deadline_missed), sum(summary, |t| t.lost_jobs));
-    let known = summary.jobs().saturating_sub(lost);
-    let noun = if lost > 0 || !summary.complete { "recorded job" } else { "job" };
-    match (known, missed) {
-        (0, _) => "No job was recorded".into(),
-        (1, 0) => format!("The one {noun} met its deadline"),
-        (_, 0) => format!("All {} met their deadlines", count(known, noun)),
-        (_, 1) => format!("1 of {} missed its deadline", count(known, noun)),
-        _ => format!("{} of {} missed their deadlines", format_count(missed), count(known, noun)),
+/// The class that colours a run's verdict. `troubled` says that something else went wrong.
+pub(super) fn mood(summary: &Summary, troubled: bool) -> &'static str {
+    let doubtful = summary.total(|task| match task.bound_held {
+        Some(held) => task.outcomes.completed.saturating_sub(held),
+        None => task.exceeded(),
+    });
+    if summary.total(|task| task.deadline_missed + task.bound_broken) > 0 {
+        "grave"
+    } else if troubled || doubtful > 0 || summary.jobs() == 0 {
+        "wary"
+    } else {
+        "good"
     }
 }
 
-pub(super) fn write(out: &mut String, RunStats { summary, findings, .. }: &RunStats) {
+/// What went wrong in a run, apart from late jobs.
+pub(super) fn troubles(summary: &Summary) -> Vec<String> {
     let mut troubles = summary.troubles();
     if !summary.realtime && !summary.simulated {
         troubles
             .insert(0, "it ran without real-time priority, so any process could delay it".into());
     }
     troubles.extend(summary.stopped.iter().map(|why| format!("the run stopped early: {why}")));
-    let missed = sum(summary, |task| task.deadline_missed);
-    let fine = summary.is_clean() && findings.is_clean() && troubles.is_empty();
-    let mood = match missed {
-        0 if fine && summary.jobs() > 0 => "good",
-        0 => "wary",
-        _ => "grave",
-    };
-    put!(out, "<header class='verdict {mood}'><h1>{}</h1>", headline(summary));
+    troubles
+}
+
+pub(super) fn write(out: &mut String, RunStats { summary, findings, .. }: &RunStats) {
+    let troubles = troubles(summary);
+    let mood = mood(summary, !troubles.is_empty() || !findings.is_clean());
+    put!(out, "<header class='verdict {mood}'><h1>{}</h1>", summary.headline());
+    for explanation in summary.explanations() {
+        put!(out, "<p class=why>{}</p>", sentence(&explanation));
+    }
     put!(out, "<p>{}</p><div class=tiles>", sentence(&summary.setting()));
 
     let mut tile = |figure: String, bad: bool, what: &str, more: String| {
         let class = if bad { " class=bad" } else { "" };
         put!(out, "<div><b{class}>{figure}</b>{what}<small>{more}</small></div>");
     };
-    let share = |jobs| format!("{} of all jobs", percent(jobs, summary.jobs()));
-    tile(format_count(missed), missed > 0, "missed the deadline", share(missed));
-    let charged = summary.tasks.iter().any(|task| task.platform_bound_ns.is_some());
-    if charged {
-        let over = sum(summary, |task| task.platform_bound_exceeded.unwrap_or(0));
-        tile(format_count(over), over > 0, "over the platform bound", share(over));
+    if summary.tasks.iter().all(|task| task.bound_held.is_some()) {
+        let held = summary.total(|task| task.bound_held.unwrap_or(0));
+        let completed = summary.total(|task| task.outcomes.completed);
+        let broken = summary.total(|task| task.bound_broken) > 0;
+        let among = format!("{} of the completed jobs", percent(held, completed));
+        tile(format_count(held), broken, "jobs for which the bound held", among);
     }
-    let over = sum(summary, |task| task.bound_exceeded);
-    tile(format_count(over), over > 0 && !charged, "over the pure bound", share(over));
-    let unexplained = sum(summary, |task| task.causes.unexplained);
-    let late = sum(summary, |task| Cause::ALL.iter().map(|&cause| task.causes.of(cause)).sum());
-    let among = format!("of {} past bound or deadline", format_count(late));
-    tile(format_count(unexplained), unexplained > 0, "unexplained", among);
+    let share = |jobs| format!("{} of all jobs", percent(jobs, summary.jobs()));
+    let missed = summary.total(|task| task.deadline_missed);
+    tile(format_count(missed), missed > 0, "missed the deadline", share(missed));
+    let exceeded = summary.total(TaskSummary::exceeded);
+    tile(format_count(exceeded), false, "took longer than the bound", share(exceeded));
+    let interference = summary.tasks.iter().filter_map(|task| task.interference_max_ns).max();
+    if let Some(most) = interference.filter(|_| !summary.simulated) {
+        tile(
+            format_time(most),
+            false,
+            "taken by the kernel or host",
+            "from one job, at most".into(),
+        );
+    }
     let breaches = findings.counts.values().sum();
     let figure = if findings.audited == 0 { "–".into() } else { format_count(breaches) };
     tile(figure, breaches > 0, "audit findings", format!("in {}", count(findings.audited, "job")));

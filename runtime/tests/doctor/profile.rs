@@ -1,5 +1,5 @@
 use dagtime::ErrorKind;
-use dagtime::internals::analysis::Platform;
+use dagtime::internals::analysis::{Platform, StallWindow};
 use dagtime::internals::doctor::{Profile, check_profile_path, load_profile, save_profile};
 use dagtime::internals::os::Machine;
 
@@ -32,10 +32,32 @@ fn version_1_still_opens() {
 #[test]
 fn a_saved_profile_comes_back() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    save_profile(&file, &Profile::new(&PINNED, &Machine::inspect(&[0]), Default::default()))
-        .unwrap();
-    check_profile_path(file.as_ref()).unwrap();
-    assert_eq!(load_profile(&file).unwrap(), PINNED);
+    let window = |window_ns| StallWindow { window_ns, stall_ns: 80_000, samples: 600 };
+    let saved = |stall_windows| {
+        let platform = Platform { stall_windows, ..PINNED };
+        save_profile(&file, &Profile::new(&platform, &Machine::inspect(&[0]), Default::default()))
+            .unwrap();
+        check_profile_path(file.as_ref()).unwrap();
+        load_profile(&file).map(|loaded| assert_eq!(loaded, platform))
+    };
+    saved(vec![window(4), window(16)]).unwrap();
+    let error = saved(vec![window(16), window(4)]).unwrap_err().to_string();
+    assert!(error.contains("must exceed 0 and the one before it"), "{error}");
+}
+
+#[test]
+fn a_long_job_is_charged_the_stalls_of_a_long_window() {
+    use dagtime::internals::analysis::{Collection, Policy, Schedule, platform_bound};
+    use dagtime::internals::model::Dag;
+    let window = |window_ns, stall_ns| StallWindow { window_ns, stall_ns, samples: 100 };
+    let stall_windows = vec![window(100, 5), window(1000, 70)];
+    let platform = Platform { stall_ns: 5, stall_windows, ..Platform::default() };
+    let charged = |wcet| {
+        let dag = Dag::numbered(&[wcet], &[]).unwrap();
+        let schedule = Schedule::new(&dag, 1, Policy::Paths, Collection::Optimal).unwrap();
+        platform_bound(&schedule, 1, &platform, true).unwrap() - wcet
+    };
+    assert_eq!([100, 101, 1000, 2500].map(charged), [5, 70, 70, 210]);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use dagtime::internals::dispatch::{
     Ending, Event, JobEnd, Outcome, Overload, Overrun, Reason, Rules, Slice, Stall,
 };
 use dagtime::internals::model::{Actual, Dag, MICROSECOND, Nanos, Task};
-use dagtime::internals::record::{Cause, JobRecord, Parts, RunInfo};
+use dagtime::internals::record::{BoundCheck, Cause, JobRecord, Parts, RunInfo};
 
 use crate::support::*;
 
@@ -87,7 +87,7 @@ fn a_quick_dispatch_is_overhead_and_a_slow_one_needs_proof() {
 }
 
 #[test]
-fn with_work_stealing_a_core_that_ran_nothing_answers_for_what_it_can_have_cost() {
+fn a_core_that_ran_nothing_answers_for_what_it_can_have_cost() {
     for policy in [Policy::Stealing, Policy::Shaped] {
         let cause = |wcet: Nanos, first: Nanos, stall| {
             let dag = Dag::numbered(&[wcet * MICROSECOND; 2], &[]).unwrap();
@@ -169,6 +169,11 @@ fn no_simulated_job_past_its_bound_is_unexplained() {
         rules.workload.replay = true;
         for job in simulated_records(&plan.unwrap(), &rules).iter().filter(|j| j.bound_exceeded) {
             late += 1;
+            assert_eq!(job.interference, Some(0));
+            assert!(
+                job.response.is_none() || job.bound_check == Some(BoundCheck::Held),
+                "{seed} {job:?}"
+            );
             let Parts { stall, overhead, late_release, unexplained, .. } = job.parts;
             assert_eq!([stall, overhead, late_release, unexplained], [0; 4], "{seed} {job:?}");
             assert!(job.cause == Some(Cause::Backlog) || job.cause_node == Some(node));
@@ -188,6 +193,7 @@ fn a_job_that_spends_its_budget_is_explained_by_what_ate_it() {
                 let expected = (job.end.task == 0).then_some((Cause::Overrun, 4));
                 assert_eq!(job.cause.zip(job.cause_node), expected, "{kind} {overrun:?} {job:?}");
                 assert_eq!(job.deadline_missed, job.end.task == 0);
+                assert_ne!(job.bound_check, Some(BoundCheck::Broken), "{kind} {job:?}");
             }
         }
     }
@@ -216,7 +222,7 @@ fn a_skipped_job_misses_its_deadline_by_backlog() {
     let task = &summary.tasks[0];
     assert_eq!((task.jobs, task.outcomes.skipped, task.outcomes.completed), (4, 2, 2));
     assert_eq!((task.deadline_missed, task.completed_late, task.bound_exceeded), (4, 2, 0));
-    assert!(task.remarks().iter().any(|remark| remark.contains("is past the deadline")));
+    assert!(summary.verdict()[1].starts_with("The bound of task `t`, 15 ms, exceeds its deadline"));
 }
 
 #[test]

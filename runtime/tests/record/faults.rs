@@ -40,7 +40,7 @@ fn check_full_disk(mut shell: Command, script: &str, cause: &str) {
     assert!(rows("jobs.csv") > 0);
     assert_eq!(rows("jobs.csv") + rows("slices.csv") + printed.lost_rows, 30_000);
     let (status, verdict, told) = dagtime("report", &kept, &[]);
-    assert!(status == Some(0) && verdict.starts_with("All 10,000 jobs met"), "{verdict}{told}");
+    assert!(status == Some(0) && verdict.contains("for all 10,000 jobs"), "{verdict}{told}");
     assert!(fs::read_to_string(kept.join("report.html")).unwrap().contains(cause));
 }
 

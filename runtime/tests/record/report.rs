@@ -54,17 +54,22 @@ fn one_bad_job() -> TempDir {
 
 #[test]
 fn the_verdict_comes_first_and_the_worst_job_is_explained() {
+    let headline = "The bound held for all 5 jobs once recorded delays are taken off, but 1 of 5 \
+                    jobs missed its deadline";
     let dir = one_bad_job();
     let (status, printed, _) = dagtime("report", dir.path(), &[]);
     assert!(
-        status == Some(0) && printed.starts_with("1 of 5 jobs missed its deadline."),
+        status == Some(0)
+            && printed
+                .replace('\n', " ")
+                .starts_with(&format!("{headline}. Node `n4` of task `camera` overran")),
         "{printed}"
     );
     let page = fs::read_to_string(dir.path().join("report.html")).unwrap();
     assert_in_order(
         &page,
         &[
-            "<h1>1 of 5 jobs missed its deadline",
+            &format!("<h1>{headline}"),
             "Distribution of response times",
             "Response time of each job",
             "The worst job: number 2",
@@ -121,7 +126,10 @@ fn huge_graphs_and_empty_runs_get_a_small_page() {
     assert!(page.contains("too many to draw") && page.len() < 2_000_000, "{}", page.len());
 
     let free = dedicated(task("free", dag(&[0], &[]), 1, 1), 1);
-    for (count, verdict) in [(0, "No job was recorded"), (2, "All 2 jobs met their deadlines")] {
+    for (count, verdict) in [
+        (0, "No job was recorded"),
+        (2, "The bound held for all 2 jobs, and no deadline was missed"),
+    ] {
         let (page, _) = report(folder(&free, &jobs(count)).path(), &[]);
         assert!(page.contains(verdict) && !page.contains("NaN") && !page.contains("'inf"));
     }
@@ -133,7 +141,7 @@ fn the_page_does_not_grow_with_the_jobs() {
     let workload = Workload { least_execution: 0.2, ..Workload::default() };
     let dir = folder(&plan, &Rules { workload, ..jobs(100_000) });
     let (page, trace) = report(dir.path(), &["--trace-slices", "500"]);
-    assert!(page.contains("All 100,000 jobs met") && page.len() < 200_000, "{}", page.len());
+    assert!(page.contains("held for all 100,000 jobs") && page.len() < 200_000, "{}", page.len());
     assert_eq!(slices(&trace).count(), 500);
 }
 
@@ -167,7 +175,7 @@ fn chromium_loads_the_page_and_names_stay_text() {
     command.arg(format!("--user-data-dir={}", dir.path().join("profile").display()));
     let dom = command.arg(format!("file://{}", path.display())).output().unwrap().stdout;
     let dom = String::from_utf8(dom).unwrap();
-    assert!(dom.contains("<title>dagtime: 3 of 3 jobs missed their deadlines</title>"), "{dom}");
+    assert!(dom.contains("but 3 of 3 jobs missed their deadlines</title>"), "{dom}");
     assert_eq!((dom.matches("</svg>").count(), dom.matches("<script").count()), (4, 0));
     assert!(dom.contains("<h2>&lt;script&gt;document.title='run'&lt;/script&gt;</h2>"));
     for shown in ["a,\"b\"", "=1+1", "'quoted", "two\\nlines", "é&amp;amp;"] {
@@ -191,7 +199,10 @@ fn the_audit_command_gives_a_verdict_on_a_folder() {
     let first = &serde_json::from_str::<Value>(&printed).unwrap()["findings"][0];
     assert_eq!((status, &first["rule"], &first["node"]), (Some(1), &"idle".into(), &"n1".into()));
     assert_eq!(dagtime("audit", dir.path(), &["--latency", "4ms"]).0, Some(0));
-    assert_in_order(&report(dir.path(), &[]).0, &["verdict wary", "broken in 3 jobs"]);
+    assert_in_order(
+        &report(dir.path(), &[]).0,
+        &["verdict grave", "did not hold for 3 of 3", "broken in 3 jobs"],
+    );
 }
 
 /// Never rewrite this folder: every release must open what an earlier one wrote.
@@ -209,4 +220,50 @@ fn a_folder_of_version_one_still_opens() {
     assert_eq!((summary.format_version, summary.jobs(), summary.warnings.len()), (1, 6, 0));
     assert_eq!(causes, [(Cause::Overrun, 1)]);
     assert_in_order(&report(&dir, &[]).0, &["3 of 6 jobs missed", "<h2>=sum", "<dt>Kernel"]);
+}
+
+#[test]
+fn one_page_compares_several_runs() {
+    let root = tempdir().unwrap();
+    let dirs = [Policy::Paths, Policy::Shaped].map(|policy| {
+        let options = PlanOptions { policy, ..PlanOptions::new(2) };
+        let plan = analysis::plan(&[task(HOSTILE[0], figure_one(), 20, 16)], &options).unwrap();
+        let dir = root.path().join(policy.to_string());
+        record(&plan, simulated(), into(&dir), simulate(&plan, &jobs(7)));
+        dir.to_str().unwrap().to_owned()
+    });
+    let old = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/record/run-v1");
+    let (first, out) = (Path::new(&dirs[0]), root.path().to_str().unwrap());
+    let page = || fs::read_to_string(root.path().join("report.html")).unwrap();
+
+    let (status, printed, told) = dagtime("report", first, &[&dirs[1], "--out", out]);
+    assert_eq!(status, Some(0), "{told}");
+    assert!(printed.starts_with("paths: The bound held for all 7 jobs"), "{printed}");
+    let pieces = [
+        "<h1>2 runs compared",
+        "<h2>paths",
+        "<h2>shaped",
+        "<h2>&lt;script",
+        "<b>11 ms</b>",
+        ">bound 14 ms<",
+        ">bound 11 ms<",
+    ];
+    assert_in_order(&page(), &pieces);
+    assert_eq!(
+        (page().matches("<title>7 jobs from").count(), page().matches("<script").count()),
+        (2, 0)
+    );
+
+    assert_eq!(dagtime("report", first, &[old, "--out", out]).0, Some(0));
+    assert_in_order(&page(), &["3 of 6 jobs missed", "<h2>&lt;script", "<h2>=sum"]);
+
+    for (options, cause) in [
+        (vec![old], "with --out"),
+        (vec![old, "--out", &dirs[1]], "holds a run"),
+        (vec!["missing", "--out", out], "does not exist"),
+        (vec![old, "--out", out, "--job", "1"], "a single run"),
+    ] {
+        let (status, _, told) = dagtime("report", first, &options);
+        assert!(status == Some(2) && told.contains(cause), "{told}");
+    }
 }

@@ -8,7 +8,7 @@ use dagtime::internals::dispatch::{Event, NodeError, Outcome, Overrun, Releases,
 use dagtime::internals::exec::{self, Body, Context, Handle, Options, Synthetic};
 use dagtime::internals::model::{Actual, Nanos, NodeId, Task};
 use dagtime::internals::os::{self, Class, Thread};
-use dagtime::internals::record::{Audit, Breach, Cause, JobRecord, RunInfo, Summary};
+use dagtime::internals::record::{Audit, Breach, Cause, JobRecord, NodeOverrun, RunInfo, Summary};
 
 use crate::common;
 use crate::support::*;
@@ -103,16 +103,15 @@ fn a_delayed_release_is_a_late_release() {
     assert_cause(&records[0], Cause::LateRelease, None);
 }
 
-#[test]
-fn a_competing_thread_is_a_stall() {
-    let Some(_turn) = common::realtime() else { return };
+/// Runs jobs on one core. In the second node of each, a thread of higher priority takes the core
+/// for `time`.
+fn with_rival(time: Nanos, period_ms: Nanos, count: u64) -> Vec<JobRecord> {
     let (cpu, (call, called), (ready, is_ready)) = (cpus(1)[0], mpsc::channel(), mpsc::channel());
     let rival = std::thread::spawn(move || {
         Thread::current().pin(cpu).unwrap();
         Thread::current().set_class(Class::Fifo(os::highest_priority(99).unwrap())).unwrap();
         ready.send(()).unwrap();
-        called.recv().unwrap();
-        spin(EFFECT);
+        called.iter().take(count as usize).for_each(|()| spin(time));
     });
     is_ready.recv().unwrap();
     // The rival shares the node's core and outranks it, so it runs within the call that wakes it.
@@ -122,9 +121,42 @@ fn a_competing_thread_is_a_stall() {
         }
         Ok(())
     });
-    let (records, _) = run(&dedicated(chain(1000), 1), Some(Arc::new(body)), jobs(1), |_| {});
+    let plan = dedicated(chain(period_ms), 1);
+    let (records, _) = run(&plan, Some(Arc::new(body)), jobs(count), |_| {});
     rival.join().unwrap();
-    assert_cause(&records[0], Cause::Stall, Some(1));
+    records
+}
+
+/// The host can only add to a job's interference, so the least of many is the staged one.
+fn least_interference(records: &[JobRecord]) -> Nanos {
+    records.iter().map(|job| job.interference.unwrap()).min().unwrap()
+}
+
+#[test]
+fn a_competing_thread_is_a_stall() {
+    let Some(_turn) = common::realtime() else { return };
+    assert_cause(&with_rival(EFFECT, 1000, 1)[0], Cause::Stall, Some(1));
+}
+
+#[test]
+fn a_stall_of_three_milliseconds_shows_as_that_much_interference() {
+    let Some(_turn) = common::realtime() else { return };
+    let records = with_rival(3 * MS, 10, 20);
+    let least = least_interference(&records);
+    assert!(least.abs_diff(3 * MS) <= 3 * MS / 10, "{least}");
+}
+
+#[test]
+fn an_overrun_shows_as_no_interference_and_is_named_in_every_job() {
+    let Some(_turn) = common::realtime() else { return };
+    let mut task = chain(15);
+    task.set_actual(1, Actual::Fixed(5 * MS));
+    let (records, summary) = run(&dedicated(task, 1), None, jobs(20), |_| {});
+    let least = least_interference(&records);
+    assert!(least <= 3 * MS / 10, "{least}");
+    let overrun = Some(NodeOverrun { node: 1, excess: 3 * MS });
+    assert!(records.iter().all(|job| job.overrun == overrun), "{records:?}");
+    assert_eq!(summary.tasks[0].overrun_jobs, 20);
 }
 
 #[test]

@@ -1,27 +1,35 @@
 //! The platform's costs, measured by running small staged graphs on the real runtime.
 //! `docs/platform.md` gives the method.
 
+mod forecast;
+mod layers;
+mod one_core;
 mod preemption;
-mod relay;
-mod rig;
 mod statistics;
+mod testbed;
 mod wake;
 
 use crate::analysis::Platform;
 use crate::error::Result;
 use crate::model::{MILLISECOND, Nanos, SECOND};
 use crate::os::{KeepAwake, Machine};
-use rig::Rig;
-use statistics::{high, median, stall_allowance};
+use forecast::Forecast;
+use statistics::{median, undisturbed};
+use testbed::Testbed;
 
-/// How long to measure.
+/// How long to measure, and so what can be learnt.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Effort {
-    /// About half a second.
+    /// About half a second, for the runtime's own costs. That says nothing about stalls.
     Short,
-    /// About five seconds.
+    /// About five seconds, for those costs and a forecast of stalls.
     Full,
+    /// The same for about this long.
+    Lasting(Nanos),
 }
+
+/// A longer measurement repeats its stages in rounds of at most this length.
+const ROUND: Nanos = 5 * SECOND;
 
 /// How a run uses its cores, as far as the costs depend on that.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, serde::Serialize)]
@@ -32,52 +40,64 @@ pub struct Conditions {
     pub keep_awake: bool,
 }
 
-// Percentiles, such that 99 jobs in 100 keep to the bound.
-
-/// A job meets these costs once, so a rare large one makes it late.
+/// The percentile of the costs that a job meets once, so that a rare large one makes it late.
 const ONCE_A_JOB: usize = 99;
-/// It meets these at every node, and the many small ones make up for a large one.
+/// The percentile of those that it meets at many nodes. Their total covers an occasional slower one.
 const EACH_NODE: usize = 95;
-/// It is charged the stalls of all its cores, which seldom meet their worst at the same time.
-const EACH_CORE: usize = 96;
 
-/// Measures the costs on `cpus`. Staging a preemption takes `SCHED_FIFO` and a second core:
-/// without them its costs are left at 0, and the analysis charges a stand-in.
+/// Measures the costs on `cpus`. Staging a preemption takes `SCHED_FIFO`:
+/// without that its costs are left at 0, and the analysis charges a stand-in.
 pub fn measure(cpus: &[usize], conditions: Conditions, effort: Effort) -> Result<Platform> {
     let Conditions { realtime, keep_awake } = conditions;
     let _awake = keep_awake.then(|| KeepAwake::start(cpus)).transpose()?;
     let time = match effort {
         Effort::Short => 450 * MILLISECOND,
-        Effort::Full => 5 * SECOND,
+        Effort::Full => ROUND,
+        Effort::Lasting(time) => time.max(1),
     };
-    let stages = || stages(&Rig { cpus, realtime }, time);
-    let mut platform = stages().map_err(|error| error.at("cannot measure the platform"))?;
+    let (testbed, mut forecast) = (Testbed { cpus, realtime }, Forecast::new(cpus.len()));
+    let count = time.div_ceil(ROUND);
+    let rounds = (0..count).map(|_| round(&testbed, time / count, &mut forecast));
+    let rounds: Vec<_> =
+        rounds.collect::<Result<_>>().map_err(|error| error.at("cannot measure the platform"))?;
+    let typical = |cost: fn(&Platform) -> Nanos| median(&Vec::from_iter(rounds.iter().map(cost)));
+    let mut platform = Platform {
+        release_ns: typical(|round| round.release_ns),
+        wake_ns: typical(|round| round.wake_ns),
+        handoff_ns: typical(|round| round.handoff_ns),
+        preemption_ns: typical(|round| round.preemption_ns),
+        migration_ns: typical(|round| round.migration_ns),
+        ..Platform::default()
+    };
+    if effort != Effort::Short {
+        forecast.apply(&mut platform);
+    }
     let budget = Machine::inspect(cpus).realtime_budget().filter(|_| realtime);
     platform.realtime_budget_ns = budget.map(|budget| (budget.runtime_ns, budget.period_ns));
     Ok(platform)
 }
 
-fn stages(rig: &Rig, time: Nanos) -> Result<Platform> {
+/// Runs each stage once. Returns the runtime's own costs, and adds the stalls to `forecast`.
+fn round(testbed: &Testbed, time: Nanos, forecast: &mut Forecast) -> Result<Platform> {
     let share = |percent: u64| time / 100 * percent;
-    let called = wake::by_caller(rig, share(10))?;
+    let called = wake::by_caller(testbed, share(10))?;
     // The timed stages take their pace from this one, so that they also work on a slow machine.
-    let pace = median(&called);
-    let timed = if rig.realtime { wake::by_timer(rig, pace, share(10))? } else { Vec::new() };
-    let relay = relay::run(rig, pace, share(73))?;
-    let swaps = match rig.realtime && rig.cores() > 1 {
-        true => preemption::run(rig, share(7))?,
-        false => preemption::Samples::default(),
+    let pace = undisturbed(&called, 50);
+    let timed =
+        if testbed.realtime { wake::by_timer(testbed, pace, share(10))? } else { Vec::new() };
+    let layers = layers::run(testbed, pace, share(73), forecast)?;
+    let switches = match (testbed.realtime, testbed.cores()) {
+        (false, _) => preemption::Samples::default(),
+        (true, 1) => one_core::run(testbed, pace, share(7))?,
+        (true, _) => preemption::run(testbed, share(7))?,
     };
-    let stalls = if rig.cores() > 1 { EACH_CORE } else { ONCE_A_JOB };
-    let (stall_ns, stall_ppm) = stall_allowance(&relay.stretches, stalls);
+    let handoffs = layers.handoffs.iter().map(|way| undisturbed(way, EACH_NODE));
     Ok(Platform {
-        release_ns: high(&relay.releases, ONCE_A_JOB),
-        wake_ns: high(&called, ONCE_A_JOB).max(high(&timed, ONCE_A_JOB)),
-        handoff_ns: relay.handoffs.iter().map(|way| high(way, EACH_NODE)).max().unwrap_or(0),
-        preemption_ns: high(&swaps.preemptions, EACH_NODE),
-        migration_ns: high(&swaps.migrations, EACH_NODE),
-        stall_ns,
-        stall_ppm,
+        release_ns: undisturbed(&layers.releases, ONCE_A_JOB),
+        wake_ns: undisturbed(&called, ONCE_A_JOB).max(undisturbed(&timed, ONCE_A_JOB)),
+        handoff_ns: handoffs.max().unwrap_or(0),
+        preemption_ns: undisturbed(&switches.preemptions, EACH_NODE),
+        migration_ns: undisturbed(&switches.migrations, EACH_NODE),
         ..Platform::default()
     })
 }

@@ -8,7 +8,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-use super::rig::{Rig, spin_until};
+use super::testbed::{Testbed, spin_until};
 use crate::analysis::{Policy, Schedule};
 use crate::dispatch::{Ending, NodeError};
 use crate::error::{Error, ErrorKind, Result};
@@ -33,9 +33,19 @@ pub struct Samples {
     pub migrations: Vec<Nanos>,
 }
 
+impl Samples {
+    /// An error if there are none.
+    pub fn required(self) -> Result<Self> {
+        if self.preemptions.is_empty() {
+            return Err(Error::new(ErrorKind::System, "no node was preempted"));
+        }
+        Ok(self)
+    }
+}
+
 /// What happened in one job. A time is 0 until then.
 #[derive(Default)]
-struct Scene {
+struct Timestamps {
     lows_started: AtomicU64,
     triggered: AtomicU64,
     intruded: AtomicU64,
@@ -45,15 +55,15 @@ struct Scene {
     resumed: AtomicU64,
 }
 
-struct Play {
+struct Nodes {
     lows: u64,
     /// One for each job.
-    scenes: Vec<Scene>,
+    jobs: Vec<Timestamps>,
 }
 
-impl Body for Play {
+impl Body for Nodes {
     fn run(&self, node: NodeId, cx: &Context) -> Result<(), NodeError> {
-        let scene = self.scenes.get(cx.job() as usize).ok_or("more jobs than the time allows")?;
+        let times = self.jobs.get(cx.job() as usize).ok_or("more jobs than the time allows")?;
         let reach = |count: &AtomicU64, least| spin_until(cx, || count.load(SeqCst) >= least);
         let end_after = |cue, least, end: &AtomicU64| {
             reach(cue, least);
@@ -62,18 +72,18 @@ impl Body for Play {
             end.store(os::now(), SeqCst);
         };
         match node {
-            TRIGGER => end_after(&scene.lows_started, self.lows, &scene.triggered),
-            LEAVER => end_after(&scene.intruded, 1, &scene.left),
+            TRIGGER => end_after(&times.lows_started, self.lows, &times.triggered),
+            LEAVER => end_after(&times.intruded, 1, &times.left),
             INTRUDER => {
-                scene.intruded.store(os::now(), SeqCst);
-                reach(&scene.lows_seen, self.lows);
+                times.intruded.store(os::now(), SeqCst);
+                reach(&times.lows_seen, self.lows);
             }
             _ => {
-                scene.lows_started.fetch_add(1, SeqCst);
-                reach(&scene.left, 1);
-                scene.resumed.fetch_max(os::now(), SeqCst);
-                scene.lows_seen.fetch_add(1, SeqCst);
-                reach(&scene.lows_seen, self.lows);
+                times.lows_started.fetch_add(1, SeqCst);
+                reach(&times.left, 1);
+                times.resumed.fetch_max(os::now(), SeqCst);
+                times.lows_seen.fetch_add(1, SeqCst);
+                reach(&times.lows_seen, self.lows);
             }
         }
         Ok(())
@@ -81,30 +91,27 @@ impl Body for Play {
 }
 
 /// Needs `SCHED_FIFO` and two cores.
-pub fn run(rig: &Rig, time: Nanos) -> Result<Samples> {
-    let lows = rig.cores() - 1;
+pub fn run(testbed: &Testbed, time: Nanos) -> Result<Samples> {
+    let lows = testbed.cores() - 1;
     let mut wcets = vec![1; FIRST_LOW + lows];
     // The longer of the two is dispatched first, to the core that is free.
     wcets[LEAVER] = 2;
     let dag = Dag::numbered(&wcets, &[(TRIGGER, LEAVER), (TRIGGER, INTRUDER)])?;
     let paths = (FIRST_LOW..dag.node_count()).map(|low| vec![low]).collect();
     let schedule = Schedule::with_paths(&dag, paths, true);
-    let mut plan = rig.plan(dag, PAUSE, Policy::PathsNp)?;
+    let mut plan = testbed.plan(dag, PAUSE, Policy::PathsNp)?;
     plan.tasks[0].schedule = schedule;
 
-    let scenes = (0..time / PAUSE + 64).map(|_| Scene::default()).collect();
-    let play = Arc::new(Play { lows: lows as u64, scenes });
+    let jobs = (0..time / PAUSE + 64).map(|_| Timestamps::default()).collect();
+    let nodes = Arc::new(Nodes { lows: lows as u64, jobs });
     let mut samples = Samples::default();
-    for job in rig.paced(plan, play.clone(), PAUSE, time)? {
+    for job in testbed.paced(plan, nodes.clone(), PAUSE, time)? {
         if job.slices.iter().any(|slice| slice.ending == Ending::Stopped) {
-            let scene = &play.scenes[job.end.job as usize];
+            let times = &nodes.jobs[job.end.job as usize];
             let gap = |from: &AtomicU64, to: &AtomicU64| to.load(SeqCst) - from.load(SeqCst);
-            samples.preemptions.push(gap(&scene.triggered, &scene.intruded));
-            samples.migrations.push(gap(&scene.left, &scene.resumed));
+            samples.preemptions.push(gap(&times.triggered, &times.intruded));
+            samples.migrations.push(gap(&times.left, &times.resumed));
         }
     }
-    if samples.preemptions.is_empty() {
-        return Err(Error::new(ErrorKind::System, "no subjob was preempted"));
-    }
-    Ok(samples)
+    samples.required()
 }

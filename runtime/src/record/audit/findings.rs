@@ -115,6 +115,11 @@ pub struct Findings {
 }
 
 impl Findings {
+    /// Whether some job was checked, and no rule was broken.
+    pub fn passed(&self) -> bool {
+        self.is_clean() && self.audited > 0
+    }
+
     /// Whether no rule was broken. Look at `audited` too.
     pub fn is_clean(&self) -> bool {
         self.counts.is_empty()

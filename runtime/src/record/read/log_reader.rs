@@ -10,12 +10,19 @@ use csv::StringRecord;
 use crate::error::{Error, Result};
 use crate::record::cell::unguard;
 
+/// The names of the columns that are read. A cell is asked for by its position among all of them.
+#[derive(Clone, Copy)]
+pub(super) struct Columns {
+    pub required: &'static [&'static str],
+    pub optional: &'static [&'static str],
+}
+
 /// A log, with the row that is next.
 pub(super) struct LogReader {
     path: PathBuf,
-    names: &'static [&'static str],
+    names: Vec<&'static str>,
     /// Where each of `names` is.
-    columns: Vec<usize>,
+    columns: Vec<Option<usize>>,
     width: usize,
     /// `None` once no row is left.
     reader: Option<csv::Reader<io::Take<File>>>,
@@ -28,11 +35,11 @@ pub(super) struct LogReader {
 }
 
 impl LogReader {
-    /// A file that is missing or empty has no rows. Cells are then asked for by position in `names`.
-    pub fn open(path: PathBuf, names: &'static [&'static str]) -> Result<Self> {
+    /// A file that is missing or empty has no rows.
+    pub fn open(path: PathBuf, columns: Columns) -> Result<Self> {
         let mut log = Self {
             path,
-            names,
+            names: [columns.required, columns.optional].concat(),
             columns: Vec::new(),
             width: 0,
             reader: None,
@@ -54,9 +61,12 @@ impl LogReader {
         log.reader = Some(builder.from_reader(file.take(log.length)));
         log.advance()?;
         if log.has_row() {
-            for name in names {
+            for name in &log.names {
                 let column = log.row.iter().position(|cell| cell == *name);
-                log.columns.push(column.ok_or_else(|| log.error(format!("no column `{name}`")))?);
+                if column.is_none() && columns.required.contains(name) {
+                    return Err(log.error(format!("no column `{name}`")));
+                }
+                log.columns.push(column);
             }
             log.width = log.row.len();
             log.advance()?;
@@ -95,7 +105,7 @@ impl LogReader {
     }
 
     pub fn text(&self, column: usize) -> &str {
-        unguard(&self.row[self.columns[column]])
+        self.columns[column].map_or("", |at| unguard(&self.row[at]))
     }
 
     /// A cell as `parse` reads it.

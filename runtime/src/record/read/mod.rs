@@ -13,7 +13,7 @@ use serde::de::DeserializeOwned;
 use super::folder::{JOBS, PLAN, RUN, SERVICES, SLICES, STALLS};
 use super::stored_plan::StoredPlan;
 use super::totals::TaskTotals;
-use super::{FORMAT_VERSION, JobEvents, JobRecord, Summary};
+use super::{Audit, FORMAT_VERSION, Findings, JobEvents, JobRecord, Summary, TaskSummary};
 use crate::analysis::Plan;
 use crate::dispatch::Stall;
 use crate::error::{Error, Result};
@@ -73,15 +73,26 @@ impl Run {
         if self.summary.simulated { 0 } else { self.summary.overhead_limit_ns }
     }
 
+    /// Checks the recorded schedule against the policy, and returns the findings with the totals.
+    /// The runtime gets `latency` to follow a rule, or else [`Self::audit_latency`].
+    pub fn audit(&self, latency: Option<Nanos>) -> Result<(Findings, Summary)> {
+        let mut audit = Audit::new(&self.plan, latency.unwrap_or(self.audit_latency()));
+        let summary = self.read(|entry| match entry {
+            Entry::Stall(stall) => audit.stall(stall),
+            Entry::Job(record, events) => audit.job(&record.end, events),
+        })?;
+        Ok((audit.finish(), summary))
+    }
+
     /// Passes the logs to `visit`, and returns the totals: those of `run.json` if the run ended,
     /// and else those of the rows. Whatever is amiss with the logs is added to the warnings.
     pub fn read(&self, mut visit: impl FnMut(Entry)) -> Result<Summary> {
         let rows = Rows::new(&self.plan, &self.cpus);
         // The jobs first: their slices and services are written before them.
-        let mut jobs = LogReader::open(self.dir.join(JOBS), rows::jobs::NAMES)?;
-        let mut slices = LogReader::open(self.dir.join(SLICES), rows::slices::NAMES)?;
-        let mut services = LogReader::open(self.dir.join(SERVICES), rows::services::NAMES)?;
-        let mut stalls = LogReader::open(self.dir.join(STALLS), rows::stalls::NAMES)?;
+        let mut jobs = LogReader::open(self.dir.join(JOBS), rows::jobs::COLUMNS)?;
+        let mut slices = LogReader::open(self.dir.join(SLICES), rows::slices::COLUMNS)?;
+        let mut services = LogReader::open(self.dir.join(SERVICES), rows::services::COLUMNS)?;
+        let mut stalls = LogReader::open(self.dir.join(STALLS), rows::stalls::COLUMNS)?;
         let tally = |task| TaskTotals::new(task, self.summary.simulated);
         let mut totals: Vec<_> = self.plan.tasks.iter().map(tally).collect();
         let mut summary = self.summary.clone();
@@ -140,7 +151,11 @@ impl Run {
         }
         // After failed writes, a `run.json` that is out of date may still know more than the rows.
         if !summary.complete && read >= known {
-            summary.tasks = totals.iter().map(TaskTotals::summary).collect();
+            for (task, totals) in summary.tasks.iter_mut().zip(&totals) {
+                let counted = totals.summary();
+                *task =
+                    TaskSummary { bound_held: task.bound_held.and(counted.bound_held), ..counted };
+            }
         }
         Ok(summary)
     }

@@ -4,20 +4,24 @@ use std::collections::HashMap;
 
 use serde::de::value::{Error as ValueError, StrDeserializer};
 
-use super::log_reader::LogReader;
+use super::log_reader::{Columns, LogReader};
 use crate::analysis::Plan;
 use crate::dispatch::{Ending, JobEnd, NodeError, Service, Slice, Stall};
 use crate::error::Result;
 use crate::model::NodeId;
-use crate::record::{JobRecord, Parts, ending_name};
+use crate::record::{JobRecord, NodeOverrun, Parts, ending_name};
 
-/// The columns that are read from each log: `NAMES`, and a `Column` for each with its position.
+/// The columns that are read from each log: `COLUMNS`, and a `Column` for each with its position.
+/// Those after a `+` are missing from older logs, and then read as empty.
 macro_rules! columns {
-    ($($log:ident { $($column:ident)* })*) => {$(
+    ($($log:ident { $($column:ident)* $(+ $($added:ident)*)? })*) => {$(
         pub(super) mod $log {
-            pub const NAMES: &[&str] = &[$(stringify!($column)),*];
+            pub const COLUMNS: super::Columns = super::Columns {
+                required: &[$(stringify!($column)),*],
+                optional: &[$($(stringify!($added)),*)?],
+            };
             #[allow(non_camel_case_types)]
-            pub enum Column { $($column),* }
+            pub enum Column { $($column,)* $($($added),*)? }
         }
     )*};
 }
@@ -27,6 +31,8 @@ columns! {
         task job release_ns start_ns cause cause_node overrun_ns late_release_ns stall_ns backlog_ns
         overhead_ns unexplained_ns reason failed_node error requested_ns noticed_ns activated_ns
         exhausted_ns end_ns lane recorded
+        + interference_ns net_response_ns bound_check overrun_node overrun_node_ns
+        delays_used_up_budgets
     }
     slices { task job node cpu start_ns end_ns decided_ns ending work_ns background }
     services { task job reservation start_ns end_ns }
@@ -114,7 +120,14 @@ impl<'a> Rows<'a> {
             recorded: log.value(C::recorded as usize, flag)?,
             ..JobEnd::default()
         };
+        let overrun = node(C::overrun_node)?.zip(maybe(C::overrun_node_ns)?);
         Ok(JobRecord {
+            interference: maybe(C::interference_ns)?,
+            overrun: overrun.map(|(node, excess)| NodeOverrun { node, excess }),
+            net_response: maybe(C::net_response_ns)?,
+            bound_check: log.optional(C::bound_check as usize, variant)?,
+            delays_used_up_budgets: log.optional(C::delays_used_up_budgets as usize, flag)?
+                == Some(true),
             start: maybe(C::start_ns)?,
             cause: log.optional(C::cause as usize, variant)?,
             cause_node: node(C::cause_node)?,

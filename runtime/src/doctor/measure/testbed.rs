@@ -5,13 +5,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::analysis::{self, Plan, PlanOptions, Policy};
-use crate::dispatch::{Event, JobEnd, Overload, Reason, Releases, Rules, Slice};
+use crate::dispatch::{Event, JobEnd, Overload, Reason, Releases, Rules, Slice, Stall};
 use crate::error::{Error, ErrorKind, Result};
 use crate::exec::{self, Body, Context};
 use crate::model::{Dag, Nanos, SECOND, Task};
 
 /// However slow the machine, a stage releases this many jobs.
-const LEAST_JOBS: u64 = 8;
+pub const LEAST_JOBS: u64 = 8;
 /// Only a machine that keeps a core from the runtime altogether comes near this.
 const HANG_LIMIT: Nanos = 10 * SECOND;
 
@@ -19,6 +19,8 @@ const HANG_LIMIT: Nanos = 10 * SECOND;
 pub struct Job {
     pub end: JobEnd,
     pub slices: Vec<Slice>,
+    /// Those reported since the job before.
+    pub stalls: Vec<Stall>,
 }
 
 impl Job {
@@ -30,12 +32,12 @@ impl Job {
 }
 
 /// The cores under test.
-pub struct Rig<'a> {
+pub struct Testbed<'a> {
     pub cpus: &'a [usize],
     pub realtime: bool,
 }
 
-impl Rig<'_> {
+impl Testbed<'_> {
     pub fn cores(&self) -> usize {
         self.cpus.len()
     }
@@ -49,7 +51,7 @@ impl Rig<'_> {
     /// Lets the timer release jobs for about `time`.
     pub fn periodic(&self, plan: Plan, body: Arc<dyn Body>, time: Nanos) -> Result<Vec<Job>> {
         let jobs = (time / plan.tasks[0].period).max(LEAST_JOBS);
-        let (_, events) = self.start(plan, body, Releases::Periodic, Some(jobs))?;
+        let (_, events) = self.start(plan, vec![body], Releases::Periodic, Some(jobs))?;
         Gathered::default().finish(events)
     }
 
@@ -61,7 +63,7 @@ impl Rig<'_> {
         pause: Nanos,
         time: Nanos,
     ) -> Result<Vec<Job>> {
-        let (handle, mut events) = self.start(plan, body, Releases::Manual, None)?;
+        let (handle, mut events) = self.start(plan, vec![body], Releases::Manual, None)?;
         let mut gathered = Gathered::default();
         let stop = Instant::now() + Duration::from_nanos(time);
         while gathered.ended < LEAST_JOBS || Instant::now() < stop {
@@ -76,26 +78,40 @@ impl Rig<'_> {
         gathered.finish(events)
     }
 
+    /// Lets the timer release jobs of all tasks, until one job of the first has ended.
+    pub fn until_first_task_ends(&self, plan: Plan, bodies: Vec<Arc<dyn Body>>) -> Result<()> {
+        let (handle, mut events) = self.start(plan, bodies, Releases::Periodic, None)?;
+        let stop_after_first = |event| {
+            if matches!(event, Event::Job(JobEnd { task: 0, .. })) {
+                handle.stop(Duration::ZERO);
+            }
+        };
+        while events.drain(Duration::from_secs(1), stop_after_first) {}
+        events.finish();
+        Ok(())
+    }
+
     fn start(
         &self,
         plan: Plan,
-        body: Arc<dyn Body>,
+        bodies: Vec<Arc<dyn Body>>,
         releases: Releases,
         jobs: Option<u64>,
     ) -> Result<(exec::Handle, exec::Events)> {
         // A job that queued behind a stalled one would count that stall again.
         let overload = Overload::Skip;
-        let (releases, hang_limit) = (vec![releases], Some(HANG_LIMIT));
+        let (releases, hang_limit) = (vec![releases; bodies.len()], Some(HANG_LIMIT));
         let rules = Rules { releases, jobs, overload, hang_limit, ..Rules::default() };
         let options =
             exec::Options { realtime: self.realtime, ..exec::Options::new(self.cpus.into()) };
-        exec::start(Arc::new(plan), vec![body], rules, options)
+        exec::start(Arc::new(plan), bodies, rules, options)
     }
 }
 
 #[derive(Default)]
 struct Gathered {
     open: BTreeMap<u64, Vec<Slice>>,
+    stalls: Vec<Stall>,
     jobs: Vec<Job>,
     ended: u64,
     failure: Option<Reason>,
@@ -106,11 +122,18 @@ impl Gathered {
     fn drain(&mut self, events: &mut exec::Events) -> bool {
         events.drain(Duration::from_secs(1), |event| match event {
             Event::Slice(slice) => self.open.entry(slice.job).or_default().push(slice),
+            Event::Stall(stall) => self.stalls.push(stall),
             Event::Job(end) => {
                 self.ended += 1;
                 let slices = self.open.remove(&end.job).unwrap_or_default();
                 match end.reason {
-                    None if end.recorded => self.jobs.push(Job { end, slices }),
+                    None if end.recorded => {
+                        self.jobs.push(Job {
+                            end,
+                            slices,
+                            stalls: std::mem::take(&mut self.stalls),
+                        });
+                    }
                     None | Some(Reason::Overload) => {}
                     Some(reason) => self.failure = self.failure.or(Some(reason)),
                 }
@@ -133,7 +156,7 @@ impl Gathered {
 }
 
 /// Holds the core until `done`, or until the job is given up.
-pub fn spin_until(cx: &Context, done: impl Fn() -> bool) {
+pub fn spin_until(cx: &Context, mut done: impl FnMut() -> bool) {
     while !done() && !cx.cancelled() {
         std::hint::spin_loop();
     }

@@ -1,0 +1,178 @@
+//! What a run showed, in plain sentences. The command, the library and the report all lead with
+//! these. Names are not escaped here.
+
+use super::{Causes, Summary, TaskSummary};
+use crate::model::format_time;
+use crate::words::{count, format_count};
+
+impl Summary {
+    /// A figure summed over the tasks.
+    pub fn total(&self, of: impl Fn(&TaskSummary) -> u64) -> u64 {
+        self.tasks.iter().map(of).fold(0, u64::saturating_add)
+    }
+
+    /// The [headline](Self::headline) and the [explanations](Self::explanations), as sentences.
+    pub fn verdict(&self) -> Vec<String> {
+        [self.headline()].into_iter().chain(self.explanations()).map(|text| text + ".").collect()
+    }
+
+    /// Whether the bound held and whether deadlines were missed, without a full stop.
+    pub fn headline(&self) -> String {
+        let lost = self.total(|task| task.lost_jobs);
+        let known = self.jobs().saturating_sub(lost);
+        let missed = self.total(|task| task.deadline_missed);
+        let all = count(known, if lost > 0 { "recorded job" } else { "job" });
+        let deadlines = match (known, missed) {
+            (0, _) => return "No job was recorded".into(),
+            (_, 0) => "no deadline was missed".into(),
+            (_, 1) => format!("1 of {all} missed its deadline"),
+            _ => format!("{} of {all} missed their deadlines", format_count(missed)),
+        };
+        let (bound, held) = self.bound_clause(known);
+        format!("{bound}, {} {deadlines}", if held == (missed == 0) { "and" } else { "but" })
+    }
+
+    /// What became of the bound, and whether that is good news.
+    fn bound_clause(&self, known: u64) -> (String, bool) {
+        let completed = self.total(|task| task.outcomes.completed);
+        let jobs = count(completed, if completed < known { "completed job" } else { "job" });
+        let exceeded = self.total(TaskSummary::exceeded);
+        let held = self.total(|task| task.bound_held.unwrap_or(0));
+        let broken = self.total(|task| task.bound_broken);
+        let unchecked = self.tasks.iter().any(|task| task.bound_held.is_none());
+        let scope = match completed {
+            0 => return ("No job completed".into(), false),
+            _ if broken > 0 => {
+                return (
+                    format!("The bound did not hold for {} of {jobs}", format_count(broken)),
+                    false,
+                );
+            }
+            _ if unchecked && exceeded > 0 => {
+                return (format!("{} took longer than the bound", count(exceeded, "job")), false);
+            }
+            _ if held < completed && !unchecked => format!("{} of {jobs}", format_count(held)),
+            1 => format!("the {jobs}"),
+            _ => format!("all {jobs}"),
+        };
+        let proviso = if exceeded > 0 { " once recorded delays are taken off" } else { "" };
+        (format!("The bound held for {scope}{proviso}"), true)
+    }
+
+    /// Who was to blame for the late jobs and what to do, a sentence each, without full stops.
+    pub fn explanations(&self) -> Vec<String> {
+        let missed = self.total(|task| task.deadline_missed) > 0;
+        let late = missed || self.total(TaskSummary::exceeded) > 0;
+        // Missed deadlines matter most, so only they are explained if there are any.
+        let causes = |task: &TaskSummary| match (missed, task.platform_bound_ns) {
+            (true, _) => task.causes_of_misses,
+            (false, Some(_)) => task.causes_past_platform_bound,
+            (false, None) => task.causes,
+        };
+        let by = |of: fn(Causes) -> u64| self.total(|task| of(causes(task)));
+        let effect = if missed { "miss the deadline" } else { "take longer than the bound" };
+
+        let mut sentences = Vec::from_iter(self.broken_checks());
+        if let jobs @ 1.. = by(|causes| causes.stall + causes.late_release) {
+            sentences.push(self.interference(jobs, effect));
+        }
+        sentences.extend(self.worst_overrun().filter(|_| late));
+        sentences.extend(self.tasks.iter().find_map(TaskSummary::bound_beyond_deadline));
+        sentences.extend(self.tasks.iter().find_map(TaskSummary::first_fault));
+        sentences.extend(self.unchecked_jobs());
+        if let jobs @ 1.. = by(|causes| causes.overhead) {
+            sentences.push(format!(
+                "The runtime's own dispatch made {} {effect}; a platform profile from `dagtime \
+                 doctor` charges for it",
+                count(jobs, "job")
+            ));
+        }
+        if let jobs @ 1.. = by(|causes| causes.backlog) {
+            let advice =
+                if sentences.is_empty() { "; lengthen the period, or add cores" } else { "" };
+            sentences.push(format!(
+                "Waiting for earlier jobs made {} {effect}{advice}",
+                count(jobs, "job")
+            ));
+        }
+        sentences
+    }
+
+    fn broken_checks(&self) -> Option<String> {
+        let task = self.tasks.iter().find(|task| task.bound_broken > 0)?;
+        let suspect = match (self.simulated, self.realtime) {
+            (true, _) => "this is a defect in dagtime",
+            (_, true) => {
+                "measure the platform with `dagtime doctor`, and if it recurs, it is a defect in dagtime"
+            }
+            _ => "without real-time priority not every delay can be recorded",
+        };
+        Some(format!(
+            "No recorded delay accounts for the time of job {} of task `{}`: {suspect}",
+            task.first_broken_job?, task.name
+        ))
+    }
+
+    fn interference(&self, jobs: u64, effect: &str) -> String {
+        let most = self.tasks.iter().filter_map(|task| task.interference_max_ns).max();
+        let most = most.map(|most| format!(", taking up to {} from a job", format_time(most)));
+        let advice = match self.realtime {
+            true => "keep other work off the cores",
+            false => "get real-time priority",
+        };
+        format!(
+            "The kernel or host made {} {effect}{}; `dagtime doctor` says how to {advice}",
+            count(jobs, "job"),
+            most.unwrap_or_default()
+        )
+    }
+
+    fn worst_overrun(&self) -> Option<String> {
+        let worst = self.tasks.iter().filter_map(|task| Some((task, task.overruns.first()?)));
+        let (task, node) = worst.max_by_key(|(_, node)| node.excess_ns())?;
+        Some(format!(
+            "Node `{}` of task `{}` overran its WCET in {}, by up to {}; raise the WCET, or shorten the node",
+            node.node,
+            task.name,
+            count(node.jobs, "job"),
+            format_time(node.excess_ns())
+        ))
+    }
+
+    fn unchecked_jobs(&self) -> Option<String> {
+        let jobs = self.total(|task| {
+            let checked =
+                task.bound_held.map(|held| held + task.bound_broken + task.bound_out_of_budget);
+            task.outcomes.completed.saturating_sub(checked.unwrap_or(u64::MAX))
+        });
+        let sentence = format!(
+            "{} could not be checked, for lack of recorded slices",
+            count(jobs, "late job")
+        );
+        (jobs > 0).then_some(sentence)
+    }
+}
+
+impl TaskSummary {
+    fn bound_beyond_deadline(&self) -> Option<String> {
+        (self.completed_late > 0 && self.bound_ns > self.deadline_ns).then(|| {
+            format!(
+                "The bound of task `{}`, {}, exceeds its deadline of {}, so a job can miss it with \
+                 nothing wrong; try more cores, or the policy `best`",
+                self.name,
+                format_time(self.bound_ns),
+                format_time(self.deadline_ns)
+            )
+        })
+    }
+
+    fn first_fault(&self) -> Option<String> {
+        let fault = self.faults.first()?;
+        Some(format!(
+            "Node `{}` of task `{}` failed in {}, and a failed job misses its deadline",
+            fault.node,
+            self.name,
+            count(fault.jobs, "job")
+        ))
+    }
+}
