@@ -60,3 +60,38 @@ pub fn capitalized(message: &str) -> String {
     }
     text
 }
+
+/// Users' text for a message: on one line, and cut short if it is very long.
+pub fn one_line(text: &str) -> String {
+    match text.char_indices().nth(120) {
+        Some((end, _)) => format!("{}…", printable(&text[..end])),
+        None => printable(text).into_owned(),
+    }
+}
+
+/// The same in backticks.
+pub fn quote(text: &str) -> String {
+    format!("`{}`", one_line(text))
+}
+
+/// The first few names, quoted, and how many more there are.
+pub fn some<T: AsRef<str>>(names: impl IntoIterator<Item = T>) -> String {
+    let mut names = names.into_iter();
+    let mut shown: Vec<_> = names.by_ref().take(6).map(|name| quote(name.as_ref())).collect();
+    let last = match names.count() {
+        0 => shown.pop().unwrap_or_default(),
+        more => format!("{more} more"),
+    };
+    if shown.is_empty() { last } else { format!("{} and {last}", shown.join(", ")) }
+}
+
+/// "; did you mean `x`?" for the closest of `known`, if one is close.
+pub fn suggest<'k>(word: &str, known: impl IntoIterator<Item = &'k str>) -> Option<String> {
+    let word = Some(word).filter(|word| word.len() <= 120)?.to_lowercase();
+    let most = word.chars().count().div_ceil(4).min(3);
+    let near = known.into_iter().filter(|known| known.len().abs_diff(word.len()) <= 2 * most);
+    let distances = near.map(|known| (strsim::osa_distance(&word, &known.to_lowercase()), known));
+    let (distance, best) = distances.min_by_key(|&(distance, _)| distance)?;
+    let close = distance <= most && distance < word.chars().count();
+    close.then(|| format!("; did you mean {}?", quote(best)))
+}

@@ -14,8 +14,8 @@ static NAME: LazyLock<String> =
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     // With a WCET for nodes that lack one, many more inputs reach the end.
-    let options =
-        ReadOptions { wcet: bytes.len().is_multiple_of(2).then_some(1), ..Default::default() };
+    let wcet = bytes.len().is_multiple_of(2).then_some(1);
+    let options = ReadOptions { wcet, split: bytes.len() % 5 < 2, ..Default::default() };
     let Loaded { tasks, wiring, .. } = match formats::parse(bytes, &NAME, &options) {
         Ok(loaded) => {
             assert!(!loaded.notes.iter().any(|note| note.contains(is_unprintable)));

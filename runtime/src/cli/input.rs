@@ -39,9 +39,17 @@ pub struct Input {
     #[arg(allow_hyphen_values = true)]
     pub wcet: Option<Nanos>,
 
-    /// A CSV table of node names and WCETs, in place of the file's
+    /// A CSV table of node names and WCETs, and perhaps periods and deadlines, in place of the file's
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Input")]
     pub costs: Option<PathBuf>,
+
+    /// The table of a TGFF file that gives the WCETs, such as "PE 1" [default: the first that fits]
+    #[arg(long, value_name = "NAME", help_heading = "Input")]
+    pub table: Option<String>,
+
+    /// Split a graph whose nodes have different periods into linked tasks, one for each period
+    #[arg(long, conflicts_with = "period", help_heading = "Input")]
+    pub split: bool,
 
     /// The files' format, if their extension and content mislead
     #[arg(long, value_name = "FORMAT", value_parser = format(), help_heading = "Input")]
@@ -60,9 +68,18 @@ impl Input {
 
     /// Reads the tasks with their links and chains, and prints the notes about them.
     pub fn load_wired(&self) -> Result<(Vec<Task>, Wiring)> {
-        let Self { unit, period, deadline, wcet, from: format, .. } = *self;
-        let mut options =
-            ReadOptions { format, unit, period, deadline, wcet, ..ReadOptions::default() };
+        let Self { unit, period, deadline, wcet, split, from: format, .. } = *self;
+        let table = self.table.clone();
+        let mut options = ReadOptions {
+            format,
+            unit,
+            period,
+            deadline,
+            wcet,
+            table,
+            split,
+            ..ReadOptions::default()
+        };
         let mut notes = Vec::new();
         if let Some(path) = &self.costs {
             (options.costs, notes) = formats::read_costs(path, unit)?;
@@ -131,6 +148,8 @@ fn format() -> impl TypedValueParser<Value = Format> {
         ("json", Format::Json, "Node-link, DAGBench"),
         ("yaml", Format::Yaml, "Node-link, Autoware, DAG-scheduling, rtdag"),
         ("gml", Format::Gml, "dag-gen-rnd, networkx"),
+        ("graphml", Format::Graphml, "networkx, igraph, yEd"),
+        ("tgff", Format::Tgff, "Task Graphs For Free, E3S"),
         ("stg", Format::Stg, "The Standard Task Graph Set"),
         ("csv", Format::Csv, "A row for each node"),
     ])

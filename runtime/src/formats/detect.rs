@@ -4,7 +4,7 @@ use super::draft::finish_all;
 use super::format::Format;
 use super::loaded::Loaded;
 use super::read::csv_sheet::Sheet;
-use super::read::{csv, document, dot, stg, toml};
+use super::read::{csv, document, dot, graphml, stg, tgff, toml};
 use super::source::Source;
 use super::syntax::{gml, json, yaml};
 use super::words::same;
@@ -20,7 +20,12 @@ impl Format {
         {
             text = text.split_once(end)?.1.trim_start();
         }
+        if text.starts_with('<') {
+            return (text.contains("<graphml") || text.contains(":graphml"))
+                .then_some(Self::Graphml);
+        }
         let (word, rest) = first_word(text);
+        let sheet = Sheet::find(source);
         let is = |words: &[&str]| words.iter().any(|known| same(word, known));
         let yaml_key = |line: &str| {
             let (word, rest) = first_word(line.trim_start_matches(['-', ' ', '\t', '"', '\'']));
@@ -45,16 +50,20 @@ impl Format {
                 Self::Gml
             } else if is(&["graph"]) && first_word(rest).1.starts_with('{') {
                 Self::Dot
+            } else if text.starts_with('@') && stg::rows(text).any(is_tgff_task) {
+                Self::Tgff
             } else if starts_task_file(text) {
                 Self::Toml
             } else if text.starts_with(['{', '[']) || text.starts_with("\"{") {
                 Self::Json
             } else if counted && rows.next().is_some_and(|row| whole_numbers(row) >= 3) {
                 Self::Stg
-            } else if Sheet::find(source).is_some() {
+            } else if sheet.as_ref().is_some_and(|sheet| sheet.guessed_names.is_none()) {
                 Self::Csv
             } else if text.lines().any(yaml_key) {
                 Self::Yaml
+            } else if sheet.is_some_and(|sheet| sheet.has_edges()) {
+                Self::Csv
             } else {
                 return None;
             },
@@ -82,7 +91,7 @@ impl Format {
         if source.text.trim().is_empty() {
             return Err(source.error(0, "the file is empty"));
         } else if self == Self::Yaml {
-            yaml::mend_tabs(source);
+            yaml::expand_tabs(source);
         }
         let mut drafts = Vec::new();
         match self {
@@ -90,6 +99,8 @@ impl Format {
             Self::Dot => drafts = dot::read(source)?,
             Self::Stg => drafts = stg::read(source)?,
             Self::Csv => drafts = csv::read(source)?,
+            Self::Tgff => drafts = tgff::read(source)?,
+            Self::Graphml => drafts = graphml::read(source)?,
             Self::Gml => document::read_gml(source, &gml::parse(source)?, &mut drafts)?,
             Self::Json => document::read_file(source, &json::parse(source)?, &mut drafts)?,
             Self::Yaml => document::read_file(source, &yaml::parse(source)?, &mut drafts)?,
@@ -111,4 +122,8 @@ fn starts_task_file(text: &str) -> bool {
     let (word, rest) = first_word(text.trim_start_matches(['[', ' ', '\t']));
     ["task", "format_version", "link", "chain"].iter().any(|key| same(word, key))
         && rest.starts_with([']', '.', '='])
+}
+
+fn is_tgff_task(row: &str) -> bool {
+    same(first_word(row).0, "task")
 }

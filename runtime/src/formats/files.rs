@@ -1,20 +1,24 @@
 //! Files and folders as one list of tasks.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap};
 use std::path::{Path, PathBuf};
 
+use super::costs::Costs;
+use super::foreign;
 use super::format::Format;
 use super::loaded::Loaded;
 use super::options::ReadOptions;
-use super::source::{Source, shown};
+use super::read::csv_costs;
+use super::source::{Source, Usage, shown};
 use super::text;
 use crate::error::{Error, Result};
-use crate::model::words::{count, quote, some, suggest};
-use crate::model::{Nanos, Task};
+use crate::model::Nanos;
+use crate::words::{count, quote, some, suggest};
 
 /// In a folder, files with these endings are not looked into: they may quote a graph, or be an
 /// old copy of one.
-const PASSED_OVER: [&str; 9] = ["~", ".bak", ".orig", ".md", ".rst", ".html", ".py", ".sh", ".log"];
+const SKIPPED_ENDINGS: [&str; 9] =
+    ["~", ".bak", ".orig", ".md", ".rst", ".html", ".py", ".sh", ".log"];
 
 /// Reads the tasks in these files and folders. The path `-` is standard input.
 pub fn read(paths: &[PathBuf], options: &ReadOptions) -> Result<Loaded> {
@@ -38,13 +42,10 @@ pub fn parse(bytes: &[u8], name: &str, options: &ReadOptions) -> Result<Loaded> 
 }
 
 /// Reads a CSV table of node names and WCETs, for [`ReadOptions::costs`], with its notes.
-pub fn read_costs(
-    path: &Path,
-    unit: Option<Nanos>,
-) -> Result<(BTreeMap<String, Nanos>, Vec<String>)> {
+pub fn read_costs(path: &Path, unit: Option<Nanos>) -> Result<(Costs, Vec<String>)> {
     let options = ReadOptions { unit, ..ReadOptions::default() };
     let source = Source::open(path, &options)?;
-    let costs = super::read::csv::read_costs(&source)?;
+    let costs = csv_costs::read(&source)?;
     if costs.is_empty() {
         return Err(source.error(0, "the table lists no WCETs"));
     }
@@ -54,6 +55,7 @@ pub fn read_costs(
 struct Batch<'o> {
     options: &'o ReadOptions,
     loaded: Loaded,
+    usage: Usage,
     /// Each note with its first file and the count of the others.
     notes: Vec<(String, String, usize)>,
     noted: HashMap<String, usize>,
@@ -61,7 +63,13 @@ struct Batch<'o> {
 
 impl<'o> Batch<'o> {
     fn new(options: &'o ReadOptions) -> Self {
-        Self { options, loaded: Loaded::default(), notes: Vec::new(), noted: HashMap::new() }
+        Self {
+            options,
+            loaded: Loaded::default(),
+            usage: Usage::default(),
+            notes: Vec::new(),
+            noted: HashMap::new(),
+        }
     }
 
     fn note(&mut self, path: &Path, note: String) {
@@ -80,7 +88,13 @@ impl<'o> Batch<'o> {
 
     /// Returns whether the file held a graph.
     fn add(&mut self, source: &mut Source, format: Format) -> Result<bool> {
-        let Some(loaded) = format.read(source)? else { return Ok(false) };
+        let loaded = format.read(source).map_err(|error| foreign_error(source).unwrap_or(error))?;
+        let Some(loaded) = loaded else { return Ok(false) };
+        let usage = source.usage.take();
+        self.usage.options.extend(usage.options);
+        for (node, tasks) in usage.rows {
+            self.usage.rows.entry(node).or_default().extend(tasks);
+        }
         self.loaded.append(loaded);
         source.finish()?.into_iter().for_each(|note| self.note(source.path, note));
         Ok(true)
@@ -96,10 +110,11 @@ impl<'o> Batch<'o> {
             }
             None if source.text.trim().is_empty() => "the file is empty",
             None => {
-                "cannot tell the format; name it with --from: toml, dot, json, yaml, gml, stg or csv"
+                "cannot tell the format; name it with --from: toml, dot, json, yaml, gml, graphml, \
+                 tgff, stg or csv"
             }
         };
-        Err(Error::input(cause).at(shown(source.path)))
+        Err(foreign_error(&source).unwrap_or_else(|| Error::input(cause).at(shown(source.path))))
     }
 
     /// Reads the graphs directly in a folder. A broken one is an error; other files are skipped.
@@ -115,7 +130,7 @@ impl<'o> Batch<'o> {
         for name in names {
             let (path, name) = (folder.join(&name), name.to_string_lossy());
             let wanted =
-                !name.starts_with('.') && !PASSED_OVER.iter().any(|end| name.ends_with(end));
+                !name.starts_with('.') && !SKIPPED_ENDINGS.iter().any(|end| name.ends_with(end));
             if path.is_dir() {
                 subfolders.push(format!("{name}/"));
             } else if !(wanted && self.folder_entry(&path)?) {
@@ -162,30 +177,53 @@ impl<'o> Batch<'o> {
         }
     }
 
+    /// Refuses a row of the table of costs that no node took. A typo in its name would leave a node
+    /// with the WCET that the user meant to replace.
+    fn check_costs(&self) -> Result<()> {
+        let unused = self.options.costs.names().find(|&(task, node)| {
+            let takers = self.usage.rows.get(node);
+            !takers.is_some_and(|takers| task.is_none_or(|task| takers.contains(task)))
+        });
+        let Some((task, node)) = unused else { return Ok(()) };
+        let dags = self.loaded.tasks.iter().map(|task| task.dag());
+        let nodes: BTreeSet<_> = dags.flat_map(|dag| dag.nodes().map(|n| dag.name(n))).collect();
+        let cause = match task.filter(|_| nodes.contains(node)) {
+            Some(task) => {
+                let tasks = some(self.loaded.tasks.iter().map(|task| task.name()));
+                format!(" of task {}, which is no node; the tasks are {tasks}", quote(task))
+            }
+            None => {
+                let hint = suggest(node, nodes.iter().copied());
+                let hint = hint.unwrap_or_else(|| format!("; the nodes are {}", some(&nodes)));
+                format!(", which is no node{hint}")
+            }
+        };
+        Err(Error::input(format!("--costs lists {}{cause}", quote(node))))
+    }
+
     fn finish(self) -> Result<Loaded> {
+        self.check_costs()?;
         let notes = self.notes.into_iter().map(|(note, file, others)| match others {
             0 => format!("{file}: {note}"),
             _ => format!("{file} and {}: {note}", count(others, "other file")),
         });
         let mut loaded = Loaded { notes: notes.collect(), ..self.loaded };
         loaded.number_repeated_names();
-        if !self.options.costs.is_empty() {
-            let dags = loaded.tasks.iter().map(Task::dag);
-            let nodes: HashSet<_> = dags.flat_map(|dag| dag.nodes().map(|n| dag.name(n))).collect();
-            let names = self.options.costs.keys();
-            // A slip here would leave a node with the WCET that the user meant to replace.
-            if let Some(name) = names.into_iter().find(|name| !nodes.contains(name.as_str())) {
-                let mut nodes = Vec::from_iter(nodes);
-                nodes.sort_unstable();
-                let hint = suggest(name, nodes).unwrap_or_default();
-                return Err(Error::input(format!(
-                    "--costs lists {}, which is no node{hint}",
-                    quote(name)
-                )));
+        for (option, given, why) in [
+            ("--wcet", self.options.wcet.is_some(), "every node has a WCET"),
+            ("--table", self.options.table.is_some(), "no file is TGFF"),
+            ("--split", self.options.split, "no graph has nodes with different periods"),
+        ] {
+            if given && !self.usage.options.contains(option) {
+                loaded.notes.push(format!("{option} is not used: {why}"));
             }
         }
         Ok(loaded)
     }
+}
+
+fn foreign_error(source: &Source) -> Option<Error> {
+    foreign::explain(&source.text).map(|cause| Error::input(cause).at(shown(source.path)))
 }
 
 /// A key by which `dag_2` comes before `dag_10`.

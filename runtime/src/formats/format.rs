@@ -16,6 +16,8 @@ pub enum Format {
     Gml,
     Stg,
     Csv,
+    Tgff,
+    Graphml,
 }
 
 impl Format {
@@ -29,6 +31,8 @@ impl Format {
             "gml" => Self::Gml,
             "stg" => Self::Stg,
             "csv" | "tsv" => Self::Csv,
+            "tgff" => Self::Tgff,
+            "graphml" => Self::Graphml,
             _ => return None,
         })
     }

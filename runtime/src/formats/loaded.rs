@@ -3,8 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use crate::error::Result;
-use crate::model::words::{count, some};
 use crate::model::{Chain, Endpoint, Link, Task, Wiring};
+use crate::words::{count, some};
 
 /// Tasks, their wiring, and what the user must be told about how they were read.
 #[derive(Debug, Clone, Default)]

@@ -3,11 +3,14 @@
 //! A file's bytes become `text`, a `syntax` finds its values, a module of `read` gives them their
 //! meaning in a `draft`, and the draft checks the graph. `write` goes the other way.
 
+mod costs;
 #[cfg(feature = "formats")]
 mod detect;
 mod draft;
 #[cfg(feature = "formats")]
 mod files;
+#[cfg(feature = "formats")]
+mod foreign;
 mod format;
 mod limits;
 mod loaded;
@@ -20,10 +23,10 @@ mod task_file;
 mod text;
 mod time;
 mod tree;
-mod wiring;
 mod words;
 mod write;
 
+pub use costs::Costs;
 #[cfg(all(feature = "formats", feature = "internals"))]
 pub use files::parse;
 #[cfg(feature = "formats")]
@@ -38,4 +41,4 @@ pub use write::toml::{write_toml, write_toml_wiring};
 #[cfg(feature = "formats")]
 pub use write::{dot::write_dot, json::write_json};
 
-pub use crate::model::words::is_unprintable;
+pub use crate::words::is_unprintable;

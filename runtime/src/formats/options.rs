@@ -1,7 +1,6 @@
 //! What the user adds to the files.
 
-use std::collections::BTreeMap;
-
+use super::costs::Costs;
 use super::format::Format;
 use crate::model::Nanos;
 
@@ -16,8 +15,12 @@ pub struct ReadOptions {
     pub period: Option<Nanos>,
     /// Replaces every task's deadline.
     pub deadline: Option<Nanos>,
-    /// WCETs by node name. They replace the files'.
-    pub costs: BTreeMap<String, Nanos>,
+    /// Times by node name. They replace the files'.
+    pub costs: Costs,
     /// The WCET of each node that still has none.
     pub wcet: Option<Nanos>,
+    /// The table of a TGFF file that gives the WCETs, such as `PE 1`.
+    pub table: Option<String>,
+    /// Whether a graph with several periods becomes one task for each.
+    pub split: bool,
 }

@@ -1,19 +1,19 @@
 //! One file while it is read: its places, its unit and its notes.
 
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Display;
 use std::path::Path;
 
 use super::format::FORMAT_VERSION;
 use super::limits::{MAX_DEPTH, Total};
 use super::options::ReadOptions;
-use super::text;
+use super::text::{self, Decoding};
 use super::time::{Quantity, Round, no_unit};
 use super::words::same;
 use crate::error::{Error, Result};
-use crate::model::words::{quote, some, suggest};
 use crate::model::{MICROSECOND, Nanos, format_time};
+use crate::words::{quote, some, suggest};
 
 /// A byte offset into a file's text.
 pub(super) type At = usize;
@@ -29,13 +29,24 @@ pub(super) enum Unit {
     Open,
 }
 
+/// What the options did to the files, so that none is ignored without a word.
+#[derive(Debug, Default)]
+pub(super) struct Usage {
+    /// The options that had an effect, such as `--wcet`.
+    pub options: HashSet<&'static str>,
+    /// For each node that found its row in the table of costs, the tasks under which it did.
+    pub rows: HashMap<String, HashSet<String>>,
+}
+
 pub(super) struct Source<'o> {
     pub path: &'o Path,
     pub text: String,
     pub options: &'o ReadOptions,
+    decoding: Decoding,
+    pub usage: RefCell<Usage>,
     /// Each with the count of those before it.
     notes: RefCell<HashMap<String, usize>>,
-    /// For each kind of thing, the keys that were passed over.
+    /// For each kind of thing, the keys that were ignored.
     ignored: RefCell<Vec<(&'static str, Vec<String>)>>,
     /// The first time that needed [`Unit::Open`].
     bare: Cell<Option<At>>,
@@ -46,7 +57,7 @@ pub(super) struct Source<'o> {
     rounded: Cell<bool>,
     totals: [Cell<usize>; Total::KINDS],
     /// Whether the files that it names may be opened. Not for text from memory.
-    pub has_neighbours: bool,
+    pub may_open_files: bool,
 }
 
 /// A path as messages show it.
@@ -57,23 +68,25 @@ pub(super) fn shown(path: &Path) -> String {
 impl<'o> Source<'o> {
     pub fn open(path: &'o Path, options: &'o ReadOptions) -> Result<Self> {
         let bytes = text::load(path).map_err(|error| error.at(shown(path)))?;
-        Ok(Self { has_neighbours: true, ..Self::new(path, bytes, options)? })
+        Ok(Self { may_open_files: true, ..Self::new(path, bytes, options)? })
     }
 
     pub fn new(path: &'o Path, bytes: Vec<u8>, options: &'o ReadOptions) -> Result<Self> {
-        let (text, note) = text::decode(bytes).map_err(|error| error.at(shown(path)))?;
+        let (text, decoding) = text::decode(bytes).map_err(|error| error.at(shown(path)))?;
         Ok(Self {
             path,
             text,
             options,
-            notes: RefCell::new(note.into_iter().map(|note| (note.into(), 0)).collect()),
+            notes: RefCell::default(),
+            decoding,
+            usage: RefCell::default(),
             ignored: RefCell::default(),
             bare: Cell::new(None),
             suffixed: Cell::new(false),
             timed: Cell::new(false),
             rounded: Cell::new(false),
             totals: Default::default(),
-            has_neighbours: false,
+            may_open_files: false,
         })
     }
 
@@ -97,7 +110,35 @@ impl<'o> Source<'o> {
 
     pub fn error(&self, at: At, cause: impl Display) -> Error {
         let (line, column) = self.position(at);
-        Error::input(format!("{}:{line}:{column}: {cause}", shown(self.path)))
+        let damage = self.damage().map(|damage| format!(" ({damage})")).unwrap_or_default();
+        Error::input(format!("{}:{line}:{column}: {cause}{damage}", shown(self.path)))
+    }
+
+    fn damage(&self) -> Option<String> {
+        let Decoding::Damaged { line } = self.decoding else { return None };
+        Some(format!("line {line} is not valid UTF-8"))
+    }
+
+    /// Refuses a name or a key in which some bytes could not be decoded.
+    pub fn check_intact(&self, text: &str) -> Result<()> {
+        match self.damage().filter(|_| text.contains(char::REPLACEMENT_CHARACTER)) {
+            Some(damage) => {
+                let cause =
+                    format!("{damage}, and {} cannot be read; save the file as UTF-8", quote(text));
+                Err(Error::input(cause).at(shown(self.path)))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Records that an option had an effect on this file.
+    pub fn used(&self, option: &'static str) {
+        self.usage.borrow_mut().options.insert(option);
+    }
+
+    /// Records that a node found its row in the table of costs.
+    pub fn used_row(&self, task: &str, node: &str) {
+        self.usage.borrow_mut().rows.entry(node.into()).or_default().insert(task.into());
     }
 
     /// An error in the grammar of `syntax`. It points out what an editor would not show.
@@ -113,10 +154,10 @@ impl<'o> Source<'o> {
     }
 
     /// Counts `more` things against the file's limit.
-    pub fn spend(&self, total: Total, more: usize, at: At) -> Result<()> {
-        let (spent, (limit, cause)) = (&self.totals[total as usize], total.limit());
-        spent.set(spent.get().saturating_add(more));
-        if spent.get() > limit { Err(self.error(at, cause)) } else { Ok(()) }
+    pub fn count(&self, total: Total, more: usize, at: At) -> Result<()> {
+        let (counted, (limit, cause)) = (&self.totals[total as usize], total.limit());
+        counted.set(counted.get().saturating_add(more));
+        if counted.get() > limit { Err(self.error(at, cause)) } else { Ok(()) }
     }
 
     pub fn check_depth(&self, depth: usize, at: At) -> Result<()> {
@@ -150,7 +191,7 @@ impl<'o> Source<'o> {
         notes.entry(note.into()).or_insert(before);
     }
 
-    /// Records that `key` was passed over, and says whether that is news. `kind` is plural, such
+    /// Records that `key` was ignored, and says whether that is news. `kind` is plural, such
     /// as "node fields".
     pub fn ignore(&self, kind: &'static str, key: &str) -> bool {
         let key = &key[..key.floor_char_boundary(128)];
@@ -165,8 +206,8 @@ impl<'o> Source<'o> {
         true
     }
 
-    /// A key that was passed over but looks like one of `meant`, with the question whether it is.
-    pub fn slip(&self, meant: &[&str]) -> Option<String> {
+    /// A key that was ignored but looks like one of `meant`, with the question whether it is.
+    pub fn typo(&self, meant: &[&str]) -> Option<String> {
         let ignored = self.ignored.borrow();
         let keys = ignored.iter().flat_map(|(_, keys)| keys);
         keys.filter(|key| !meant.iter().any(|known| same(key, known))).find_map(|key| {
@@ -225,6 +266,10 @@ impl<'o> Source<'o> {
         let mut notes = Vec::from_iter(self.notes.take());
         notes.sort_by_key(|&(_, before)| before);
         let mut notes: Vec<_> = notes.into_iter().map(|(note, _)| note).collect();
+        if self.decoding == Decoding::Guessed {
+            notes.insert(0, "the file is not UTF-8, and was read as Windows-1252".into());
+        }
+        notes.extend(self.damage().map(|damage| format!("{damage}, which affects no name")));
         match (self.bare.get(), self.options.unit) {
             (Some(at), None) if self.suffixed.get() => {
                 let cause = "this time has no unit, while others in the file have one; add it, or \
@@ -246,6 +291,7 @@ impl<'o> Source<'o> {
             notes.push(note.into());
         }
         for (kind, keys) in self.ignored.take() {
+            keys.iter().try_for_each(|key| self.check_intact(key))?;
             notes.push(format!("ignored {kind}: {}", some(keys)));
         }
         Ok(notes)

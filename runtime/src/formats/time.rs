@@ -1,8 +1,8 @@
 //! Times as text, in exact decimal arithmetic: a float would turn 0.1 ms into 100001 ns.
 
 use crate::error::{Error, Result};
-use crate::model::words::quote;
 use crate::model::{MAX_TIME, MICROSECOND, MILLISECOND, Nanos, SECOND};
+use crate::words::quote;
 
 /// Where a fraction of a nanosecond goes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

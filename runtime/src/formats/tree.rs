@@ -7,7 +7,7 @@ use std::borrow::Cow;
 use super::source::{At, Source};
 use super::words::same;
 use crate::error::{Error, Result};
-use crate::model::words::quote;
+use crate::words::quote;
 
 #[derive(Debug, Clone)]
 pub(super) struct Value<'t> {

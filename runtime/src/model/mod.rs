@@ -4,7 +4,6 @@ mod dag;
 mod task;
 mod time;
 mod wiring;
-pub mod words;
 mod workload;
 
 pub use dag::{Dag, DagError, MAX_EDGES, MAX_NODES, NodeId};

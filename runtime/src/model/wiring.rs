@@ -2,9 +2,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::words::{quote, some, suggest};
 use super::{MAX_TIME, Nanos, NodeId, Task};
 use crate::error::{Error, Result};
+use crate::words::{quote, some, suggest};
 
 /// One end of a link.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

@@ -107,3 +107,42 @@ fn the_cyclic_and_the_cost_free_graph_are_refused() {
     let loaded = read("dot/ros2-reference-system.dot", Some(1)).unwrap();
     assert_eq!((loaded.tasks[0].dag().node_count(), loaded.tasks[0].dag().edge_count()), (24, 29));
 }
+
+#[test]
+fn rd_gens_chains_split_into_two_linked_tasks() {
+    let Some(corpus) = corpus() else { return };
+    let options = ReadOptions { split: true, ..ReadOptions::default() };
+    let loaded = formats::read(&[corpus.join("rd-gen/chain_base_format.yaml")], &options).unwrap();
+    let tasks =
+        Vec::from_iter(loaded.tasks.iter().map(|task| (task.period(), task.dag().node_count())));
+    assert_eq!(tasks, [(Some(50_000), 12), (Some(100_000), 10)]);
+    assert_eq!(loaded.tasks.iter().map(|task| task.dag().volume()).sum::<u64>(), 366_000);
+    assert_eq!((loaded.wiring.links.len(), &loaded.wiring.chains[0].tasks[..]), (3, &[1, 0][..]));
+}
+
+/// `failing/expected.json` gives each file's options, and its values or a word of its refusal.
+#[cfg(feature = "cli")]
+#[test]
+fn the_files_that_were_once_misread_give_their_values() {
+    use serde_json::{Map, Value};
+
+    let Some(folder) = corpus().map(|corpus| corpus.join("failing")) else { return };
+    let expected = std::fs::read(folder.join("expected.json")).unwrap();
+    let expected: Map<String, Value> = serde_json::from_slice(&expected).unwrap();
+    assert!(expected.len() >= 9);
+    for (file, expected) in expected {
+        let args = expected["args"].as_array().unwrap().iter().map(|arg| arg.as_str().unwrap());
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_dagtime"));
+        command.args(["analyze", &file, "--cores", "2", "--json"]).args(args).current_dir(&folder);
+        let output = command.output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        if let Some(word) = expected["refuse"].as_str() {
+            assert!(output.status.code() == Some(2) && message.contains(word), "{file}: {message}");
+            continue;
+        }
+        let found: Value = serde_json::from_slice(&output.stdout).expect(&message);
+        for (key, value) in expected.as_object().unwrap().iter().filter(|(key, _)| *key != "args") {
+            assert_eq!(found["tasks"][0].get(key), Some(value), "{file}: {key}");
+        }
+    }
+}

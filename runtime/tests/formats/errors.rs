@@ -200,8 +200,7 @@ fn mistakes_in_documents() {
             ("graph [ directed ]", "1:9: `directed` has no value"),
         ],
     );
-    let unknown =
-        " cannot tell the format; name it with --from: toml, dot, json, yaml, gml, stg or csv";
+    let unknown = " cannot tell the format; name it with --from: toml, dot, json, yaml, gml, graphml, tgff, stg or csv";
     pinned("g.txt", "", &[("Dear reader", unknown)]);
 }
 

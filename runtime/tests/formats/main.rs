@@ -8,11 +8,14 @@ mod corpus;
 mod dot;
 mod errors;
 mod folders;
+mod graphml;
 mod limits;
+mod options;
 mod readers;
 mod round_trip;
 mod saved;
 mod tables;
+mod tgff;
 mod times;
 mod wiring;
 

@@ -122,7 +122,7 @@ fn of_several_values_the_safe_one_counts() {
         [
             "where a node has several WCETs, the largest is used",
             "an edge that is given several times counts once",
-            "task `g` has several periods, from 50 ns to 90 ns; the shortest is used",
+            "task `g` has several periods, from 50 ns to 90 ns; the shortest is used, unless --split makes a task for each",
             "task `g` has several deadlines, from 70 ns to 80 ns; the shortest is used",
         ]
     );
@@ -159,29 +159,59 @@ fn node_link_files_may_vary() {
 }
 
 #[test]
-fn the_options_supply_and_replace_times() {
-    let options = ReadOptions {
-        period: Some(90),
-        wcet: Some(5),
-        costs: [("b".into(), 7), ("c".into(), 8)].into(),
-        ..ReadOptions::default()
-    };
-    let text = b"digraph { period=1s; a -> b -> c; c [wcet=1s]; d [wcet=2ns] }";
-    let loaded = formats::parse(text, "g.dot", &options).unwrap();
-    assert_eq!(sketch(&loaded.tasks[0]), "a=5 b=7 c=8 d=2 a>b b>c");
-    assert_eq!(loaded.tasks[0].deadline(), Some(90));
-    assert_eq!(notes(&loaded), ["--wcet gave 5 ns to 1 node without a WCET: `a`"]);
-
-    let options = ReadOptions { costs: [("blurr".into(), 1)].into(), ..ReadOptions::default() };
-    let error = formats::read(&[fixture("camera.toml")], &options).unwrap_err().to_string();
-    assert_eq!(error, "--costs lists `blurr`, which is no node; did you mean `blur`?");
-}
-
-#[test]
 fn a_misspelt_key_gets_a_hint_in_the_note_or_the_error() {
     let json = r#"{"nodes": [{"id": "a", "wcet": 1}, {"id": "b", "wcet": 2, "aftr": ["a"]}]}"#;
     assert!(notes(&parse("g.json", json)).contains(&"`aftr` is not known; did you mean `after`?"));
     let hint = "`wect` is not known; did you mean `wcet`?";
     assert!(notes(&parse("g.dot", "digraph { node [wcet=1] b [wect=2] }")).contains(&hint));
     assert!(crate::refusal("g.dot", "digraph { a [wcet=3] b [wect=2] }").ends_with(hint));
+}
+
+#[test]
+fn beside_a_vertex_id_a_task_id_names_the_task() {
+    let table = "Task ID,Vertex ID,WCET,Successors\n4,0,1,[1]\n4,1,2,[]\n5,0,3,[]";
+    let tasks = parse("g.csv", table).tasks;
+    let tasks = Vec::from_iter(tasks.iter().map(|task| (task.name(), sketch(task))));
+    assert_eq!(tasks, [("4", "0=1 1=2 0>1".into()), ("5", "0=3".into())]);
+    let yaml = "nodes: [{task_id: 4, vertex_id: 0, c: 1}, {task_id: 4, vertex_id: 1, c: 2}]";
+    let task = &parse("g.yaml", yaml).tasks[0];
+    assert_eq!((task.name(), &*sketch(task)), ("4", "0=1 1=2"));
+    assert_eq!(graph("g.csv", "Task ID,Name,WCET,After\n1,a,1,\n2,b,2,1"), "a=1 b=2 a>b");
+}
+
+#[test]
+fn a_header_is_found_although_its_column_of_names_is_not_known() {
+    let table = "Plan,time\nStep,Duration,Depends on\nsaw,3,\nglue,4,saw";
+    for name in ["g.csv", "no-extension"] {
+        let loaded = parse(name, table);
+        assert_eq!(sketch(&loaded.tasks[0]), "saw=3 glue=4 saw>glue");
+        assert!(notes(&loaded).contains(&"the nodes' names are taken from column `Step`"));
+    }
+}
+
+#[test]
+fn a_known_format_that_is_not_read_is_named() {
+    for (name, text, format) in [
+        (
+            "w.dax",
+            "<?xml version='1.0'?>\n<!-- made -->\n<adag name='w'><job id='a'/></adag>",
+            "DAX",
+        ),
+        ("w.graphml", "<adag/>", "DAX"),
+        ("m.amxmi", "<am:Amalthea xmi:version='2.0'/>", "Amalthea"),
+        (
+            "w.json",
+            r#"{"schemaVersion": "1.5", "workflow": {"specification": {"tasks": []}}}"#,
+            "WfCommons",
+        ),
+        ("r.json", r#"{ /* x */ "tasks": {"thread0": {"run": 100,}}, "global": {}}"#, "rt-app"),
+        (
+            "j.csv",
+            "Task ID, Job ID, Arrival min, Arrival max, Cost min, Cost max, Deadline, Priority\n1, 1, 0, 0, 1, 2, 10, 10",
+            "job set",
+        ),
+    ] {
+        let message = crate::refusal(name, text);
+        assert!(message.contains(format) && message.contains("does not read"), "{message}");
+    }
 }

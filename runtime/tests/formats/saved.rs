@@ -60,10 +60,37 @@ fn what_is_not_text_is_named() {
         (&b"PK\x03\x04"[..], "this is a workbook or an archive; save the sheet as CSV"),
         (b"\x1f\x8b\x08", "the file is compressed; unpack it first"),
         (b"\xff\xfea\0b", "the file starts as UTF-16, but is damaged or is not text"),
-        (b"\xc3\xa9\n\xe9", "line 2 is not valid UTF-8; save the file as UTF-8"),
-        (b"\xe9\n\xc3\xa9", "line 1 is not valid UTF-8; save the file as UTF-8"),
         (b"ab\0c", "the file is not text: it holds a zero byte"),
     ] {
         assert_eq!(refusal("g.csv", bytes), format!("g.csv: {cause}"));
     }
+}
+
+#[test]
+fn a_comment_in_any_encoding_changes_nothing() {
+    // Shift JIS with bytes that Windows-1252 lacks, and with two that happen to be UTF-8.
+    for comment in [&b"\x90\xa7\x8d\x81"[..], b"\x83\x41\xc2\x81\x9d"] {
+        for (name, start, end) in [
+            ("g.yaml", "# ", "\nnodes: [{id: a, c: 1}]"),
+            ("g.toml", "# ", "\n[[task]]\nnodes.a.wcet = '1ns'"),
+            ("g.dot", "/* ", " */ digraph { a [c=1] }"),
+            ("g.gml", "# ", "\ngraph [ directed 1 node [ id a c 1 ] ]"),
+            ("g.csv", "name,wcet\n# ", "\na,1"),
+            ("g.tgff", "# ", "\n@G 0 {\nTASK a TYPE 0\n}\n@P 0 {\n# type time\n0 1\n}"),
+            ("g.graphml", "<!-- ", " --><graphml><graph><node id='a' c='1'/></graph></graphml>"),
+        ] {
+            let loaded = parse(name, [start.as_bytes(), comment, end.as_bytes()].concat());
+            assert_eq!(crate::sketch(&loaded.tasks[0]), "a=1", "{name}");
+        }
+    }
+}
+
+#[test]
+fn a_damaged_name_or_key_is_refused() {
+    for text in [&b"name,wcet\n\xc3\xa9,1\n\xe9,2"[..], b"name,wcet,after\n\xc3\xa9,1,\nb,2\xb5s,"]
+    {
+        assert!(refusal("g.csv", text).contains("line 3 is not valid UTF-8"));
+    }
+    let key = refusal("g.dot", b"digraph { \xc3\xa9 [wcet=1, deadline_\xb5s=2] }");
+    assert!(key.contains("line 1 is not valid UTF-8"), "{key}");
 }

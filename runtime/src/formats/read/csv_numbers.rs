@@ -2,7 +2,7 @@
 
 use crate::error::Result;
 use crate::formats::source::{At, Source};
-use crate::model::words::quote;
+use crate::words::quote;
 
 /// Signs that only ever group digits.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
@@ -68,7 +68,7 @@ impl Numbers {
                 (false, true, _) => by_comma,
                 (false, false, b';') if number.contains(',') => {
                     source.note(
-                        "a comma in a number is its decimal sign, as semicolons part the cells",
+                        "a comma in a number is its decimal sign, as semicolons separate the cells",
                     );
                     by_comma
                 }

@@ -2,12 +2,12 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::fields::{Field, Role};
+use super::fields::{self, Field, Role};
 use crate::error::Result;
 use crate::formats::limits::Total;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::time::{Quantity, unit};
-use crate::model::words::{quote, some};
+use crate::words::{quote, some};
 
 /// How many rows may stand above the header.
 const TITLE_ROWS: usize = 30;
@@ -25,6 +25,8 @@ pub struct Sheet {
     /// The header's cells and what they mean, by column. A blank one has no text.
     pub columns: Vec<(String, Field)>,
     pub at: At,
+    /// The column that is taken for the nodes' names, although its title is not known.
+    pub guessed_names: Option<usize>,
     /// Where the rows start.
     body: At,
 }
@@ -42,9 +44,41 @@ fn column(name: &str) -> (String, Field) {
     (name.into(), field)
 }
 
+/// Of `Task ID` and `Vertex ID`, the first names the task, unless another column does.
+fn mark_the_task(columns: &mut [(String, Field)]) {
+    let names =
+        || columns.iter().enumerate().filter(|(_, (_, f))| matches!(f.role, Role::Id | Role::Name));
+    let task = names().find(|(_, (key, _))| {
+        names().take(16).any(|(_, (other, _))| fields::names_the_task(key, other))
+    });
+    if let Some((task, _)) = task.filter(|_| columns.iter().all(|(_, f)| f.role != Role::Task)) {
+        columns[task].1 = Field::of("task");
+    }
+}
+
 impl Sheet {
     /// Finds a header that names nodes and their WCETs or predecessors.
     pub fn find(source: &Source) -> Option<Self> {
+        let named = |sheet: &Self| {
+            [Role::Id, Role::Name, Role::Task, Role::Label].iter().any(|&role| sheet.has(role))
+        };
+        let guess = |mut sheet: Self| {
+            let unknown =
+                |(name, field): &(String, Field)| field.role == Role::Unknown && !name.is_empty();
+            let unnamed = || sheet.columns[0].0.is_empty().then_some(0);
+            let column = sheet.columns.iter().position(unknown).or_else(unnamed)?;
+            sheet.columns[column].1 = Field::of("name");
+            Some(Self { guessed_names: Some(column), ..sheet })
+        };
+        // A title above the header may hold a word such as "time", but hardly two such words.
+        let full = |sheet: &Self| sheet.has_wcets() && sheet.has_edges();
+        Self::header(source, |sheet| Some(sheet).filter(named))
+            .or_else(|| Self::header(source, |sheet| Some(sheet).filter(full).and_then(guess)))
+            .or_else(|| Self::header(source, guess))
+    }
+
+    /// The first row that names WCETs or predecessors, and that `accept` takes.
+    fn header(source: &Source, accept: impl Fn(Self) -> Option<Self>) -> Option<Self> {
         let start = &source.text[..source.text.floor_char_boundary(1 << 16)];
         let lines = start.split_inclusive('\n').filter(|line| !line.trim().is_empty());
         // Line by line, so that a stray quote in a title cannot swallow the header.
@@ -55,16 +89,15 @@ impl Sheet {
                 let (mut reader, mut record) =
                     (records(&start[at..], separator), StringRecord::new());
                 reader.read_record(&mut record).ok()?;
-                let columns: Vec<_> = record.iter().take(1000).map(column).collect();
+                let mut columns: Vec<_> = record.iter().take(1000).map(column).collect();
+                mark_the_task(&mut columns);
                 let body = at + reader.position().byte() as usize;
-                let sheet = Self { separator, columns, at, body };
-                let named =
-                    [Role::Id, Role::Name, Role::Task, Role::Label].map(|role| sheet.has(role));
-                let costed = sheet.columns.iter().any(|(_, field)| field.wcet_rank().is_some());
+                let sheet = Self { separator, columns, at, body, guessed_names: None };
                 // A row such as `task,3,c` is data, whatever its words could mean.
                 let figures = record.iter().any(is_figure);
-                (named.contains(&true) && (costed || sheet.has_edges()) && !figures)
+                ((sheet.has_wcets() || sheet.has_edges()) && !figures)
                     .then_some(sheet)
+                    .and_then(&accept)
             })
         })
     }
@@ -76,12 +109,22 @@ impl Sheet {
         b";\t,".iter().find_map(|&separator| {
             let record = records(line, separator).into_records().next()?.ok()?;
             let columns = names.iter().copied().map(column).collect();
-            is_figure(record.get(1)?).then_some(Self { separator, columns, at, body: at })
+            is_figure(record.get(1)?).then_some(Self {
+                separator,
+                columns,
+                at,
+                body: at,
+                guessed_names: None,
+            })
         })
     }
 
     pub fn has(&self, role: Role) -> bool {
         self.position(role).is_some()
+    }
+
+    fn has_wcets(&self) -> bool {
+        self.columns.iter().any(|(_, field)| field.wcet_rank().is_some())
     }
 
     pub fn has_edges(&self) -> bool {
@@ -100,6 +143,13 @@ impl Sheet {
             title.filter(|line| !line.is_empty() && !line.starts_with("sep=")).collect();
         if !title.is_empty() {
             source.note(format!("ignored what stands above the header: {}", some(title)));
+        }
+        match self.guessed_names.map(|column| self.columns[column].0.as_str()) {
+            Some("") => source.note("the nodes' names are taken from the first column"),
+            Some(title) => {
+                source.note(format!("the nodes' names are taken from column {}", quote(title)))
+            }
+            None => {}
         }
         let mut rows = self.rows(source)?;
         let units = rows.first().and_then(|row| {
@@ -129,7 +179,7 @@ impl Sheet {
         let body = &source.text[self.body..];
         let (mut reader, mut record) = (records(body, self.separator), StringRecord::new());
         let cells = body.bytes().filter(|&byte| byte == self.separator).count();
-        source.spend(Total::Values, cells, self.body)?;
+        source.count(Total::Values, cells, self.body)?;
         let mut rows = Vec::new();
         loop {
             let start = reader.position().byte() as usize;
@@ -158,7 +208,7 @@ impl Sheet {
             // `#1,3,` is a node.
             let figure = cells.iter().any(|cell| is_figure(&cell.text));
             if cells.first().is_some_and(|first| figure || !first.text.starts_with('#')) {
-                source.spend(Total::Rows, 1, cells[0].at)?;
+                source.count(Total::Rows, 1, cells[0].at)?;
                 cells.shrink_to_fit();
                 rows.push(cells);
             }

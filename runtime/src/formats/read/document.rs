@@ -1,5 +1,6 @@
 //! Finds the graphs in a JSON, YAML or GML document, by the keys that it has.
 
+use super::fields::Role;
 use super::node_link::{self, Outline};
 use super::{fields, rtdag};
 use crate::error::Result;
@@ -8,7 +9,7 @@ use crate::formats::source::Source;
 use crate::formats::syntax::json;
 use crate::formats::tree::{Entry, Kind, Value};
 use crate::formats::words::{fold, same};
-use crate::model::words::{quote, suggest};
+use crate::words::{quote, suggest};
 
 /// Adds the graphs in the documents of a JSON or YAML file.
 pub fn read_file<'s>(
@@ -140,7 +141,8 @@ pub fn read_gml<'s>(source: &'s Source, file: &[Entry], drafts: &mut Vec<Draft<'
             let cause = "the graph is undirected, so its edges give no order; add `directed 1`";
             return Err(source.error(graph.at, cause));
         }
-        let mut outline = Outline { gml: true, edges: Some(Vec::new()), ..Outline::new(graph.at) };
+        let mut outline =
+            Outline { naming: Role::Label, edges: Some(Vec::new()), ..Outline::new(graph.at) };
         for entry @ Entry { key, at, value } in graph.value.entries(source, "`graph`")? {
             match (key.to_lowercase().as_str(), &value.kind) {
                 ("node", _) => outline.nodes.push((None, value)),

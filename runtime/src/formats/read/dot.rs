@@ -1,5 +1,7 @@
 //! What a DOT graph's attributes mean.
 
+use std::collections::BTreeSet;
+
 use super::fields::{self, Field, Role};
 use crate::error::Result;
 use crate::formats::draft::Draft;
@@ -9,8 +11,8 @@ use crate::formats::syntax::dot::{self, Attribute, Graph, Key, Node, Owner};
 use crate::formats::syntax::json;
 use crate::formats::time::Quantity;
 use crate::formats::words::unescape_entities;
-use crate::model::words::count;
 use crate::model::{Actual, NodeId};
+use crate::words::count;
 
 /// Graphviz's own attributes that say nothing about timing, and so need no note.
 const DRAWING: &str = "arrowhead arrowsize arrowtail bb bgcolor class color colorscheme comment \
@@ -107,11 +109,31 @@ fn is_legend(node: &Node<Field>) -> bool {
         && (has(Role::ShortPeriod) || has(Role::ShortDeadline) || label.starts_with("D="))
 }
 
-/// Whether the labels are WCETs, in a graph with no other: most look like times, and not like ids.
-fn labels_are_wcets(nodes: &[&Node<Field>]) -> bool {
-    let labels = || nodes.iter().map(|node| (&*node.id, start(&node.attributes, Role::Label)));
-    let times = labels().filter(|(_, label)| Quantity::parse(label).is_ok());
-    2 * times.count() > nodes.len() && labels().any(|(id, label)| id != label)
+/// Whether the labels are WCETs, in a graph with no other: most look like times. This is a guess,
+/// so it gives way to `--wcet`.
+fn labels_are_wcets(source: &Source, nodes: &[&Node<Field>]) -> bool {
+    let labels = nodes.iter().map(|node| (&*node.id, start(&node.attributes, Role::Label)));
+    let times: Vec<_> = labels.filter(|(_, label)| Quantity::parse(label).is_ok()).collect();
+    if 2 * times.len() <= nodes.len() || only_number_the_nodes(&times, nodes.len()) {
+        return false;
+    }
+    if source.options.wcet.is_some() {
+        source.note("the labels look like WCETs, but --wcet is used in their place");
+    }
+    source.options.wcet.is_none()
+}
+
+/// Whether each label repeats the number in its node's id, or the labels count the `nodes` from 0
+/// or from 1 in any order.
+fn only_number_the_nodes(labels: &[(&str, &str)], nodes: usize) -> bool {
+    let number = |text: &str| text.trim().parse::<usize>().ok();
+    let repeats_id = |&(id, label): &(&str, &str)| {
+        let digits = &id[id.trim_end_matches(|c: char| c.is_ascii_digit()).len()..];
+        id == label || number(label).is_some() && number(label) == number(digits)
+    };
+    let numbers: BTreeSet<_> = labels.iter().filter_map(|(_, label)| number(label)).collect();
+    let last = nodes - usize::from(numbers.contains(&0));
+    labels.iter().all(repeats_id) || numbers.len() == labels.len() && numbers.last() <= Some(&last)
 }
 
 fn draft<'s>(source: &'s Source, graph: &Graph<Field>) -> Result<Draft<'s>> {
@@ -129,7 +151,7 @@ fn draft<'s>(source: &'s Source, graph: &Graph<Field>) -> Result<Draft<'s>> {
         linked[node as usize] = true;
     }
     if !hidden.is_empty() {
-        let hidden = hidden.iter().map(|edges| edges.from.len() * edges.to.len()).sum();
+        let hidden = hidden.iter().map(|edges| edges.from.len() * edges.to.len()).sum::<usize>();
         source.note(format!("ignored {}, as layout", count(hidden, "invisible edge")));
     }
 
@@ -149,7 +171,7 @@ fn draft<'s>(source: &'s Source, graph: &Graph<Field>) -> Result<Draft<'s>> {
         }
     }
     let wcet = nodes.iter().filter_map(|node| ranks(node)).min();
-    let by_label = wcet.is_none() && (legend.is_some() || labels_are_wcets(&nodes));
+    let by_label = wcet.is_none() && (legend.is_some() || labels_are_wcets(source, &nodes));
     wcet.inspect(|&rank| fields::note_wcet_key(source, rank));
     if by_label {
         source.note("the WCETs are taken from each node's `label`");
@@ -224,23 +246,27 @@ impl Reader<'_> {
             Role::Jitter => _ = source.ignore("graph attributes", "jitter"),
             Role::Offset => _ = source.ignore("graph attributes", "offset"),
             Role::Wiring => _ = source.ignore("graph attributes", "wiring"),
-            _ => self.timing(attribute)?,
+            _ => self.timing(None, attribute)?,
         }
         Ok(())
     }
 
-    fn timing(&mut self, Attribute { key, value, at, .. }: &Attribute<Field>) -> Result<()> {
+    fn timing(
+        &mut self,
+        node: Option<NodeId>,
+        Attribute { key, value, at, .. }: &Attribute<Field>,
+    ) -> Result<()> {
         let unit = key.unit(self.unit);
         match key.role {
-            Role::Period | Role::ShortPeriod => self.draft.period(value, *at, unit),
-            Role::Deadline | Role::ShortDeadline => self.draft.deadline(value, *at, unit),
+            Role::Period | Role::ShortPeriod => self.draft.period(node, value, *at, unit),
+            Role::Deadline | Role::ShortDeadline => self.draft.deadline(node, value, *at, unit),
             _ => Ok(()),
         }
     }
 
     /// `i [D=20, T=30]`, or `i [label="D=20 T=30"]`.
     fn legend(&mut self, node: &Node<Field>) -> Result<()> {
-        given(&node.attributes).try_for_each(|attribute| self.timing(attribute))?;
+        given(&node.attributes).try_for_each(|attribute| self.timing(None, attribute))?;
         all(&node.attributes, Role::Label).try_for_each(|label| self.legend_label(label))
     }
 
@@ -248,7 +274,7 @@ impl Reader<'_> {
         let label_text = label.value.replace("\\n", " ");
         let mut pairs = label_text.split([' ', ',']).filter_map(|word| word.split_once('='));
         pairs.try_for_each(|(key, value)| {
-            self.timing(&Attribute { key: Field::of(key), value: value.into(), ..*label })
+            self.timing(None, &Attribute { key: Field::of(key), value: value.into(), ..*label })
         })
     }
 
@@ -268,12 +294,12 @@ impl Reader<'_> {
                 draft.actual(node, Actual::Fixed(actual), at)?;
             }
             Role::Samples => {
-                source.spend(Total::Repeated, value.len(), at)?;
+                source.count(Total::Repeated, value.len(), at)?;
                 let samples =
                     value.split(',').map(|text| draft.time(node, "sample", text, at, unit));
                 draft.actual(node, Actual::Samples(samples.collect::<Result<_>>()?), at)?;
             }
-            _ => self.timing(attribute)?,
+            _ => self.timing(Some(node), attribute)?,
         }
         Ok(())
     }

@@ -3,9 +3,9 @@
 use crate::error::Result;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::time::{parse_unit, unit};
-use crate::formats::words::fold;
+use crate::formats::words::{fold, same};
 use crate::model::Nanos;
-use crate::model::words::{quote, suggest};
+use crate::words::{quote, suggest};
 
 /// The keys that hold a WCET, folded. A graph takes its WCETs from the first that it uses.
 const WCET_KEYS: [&str; 15] = [
@@ -58,6 +58,13 @@ pub enum Role {
     Style,
     Direction,
     Unknown,
+}
+
+impl Role {
+    /// Whether the key means nothing in another tool's file.
+    pub fn is_unread(self) -> bool {
+        matches!(self, Self::Unknown | Self::Jitter | Self::Offset | Self::Memory | Self::Wiring)
+    }
 }
 
 /// A key's meaning, and the unit in its name: `wcet_ms` and `WCET (ms)` have one.
@@ -113,8 +120,9 @@ impl Field {
 fn role(key: &str) -> Role {
     let folded: String = fold(key).take(32).collect();
     match folded.as_str() {
-        "id" | "nodeid" | "taskid" => Role::Id,
-        "name" | "node" | "nodename" | "taskname" | "vertex" | "subtask" => Role::Name,
+        "id" | "nodeid" | "vertexid" | "subtaskid" | "taskid" => Role::Id,
+        "name" | "node" | "nodename" | "taskname" | "vertex" | "vertexname" | "subtask"
+        | "subtaskname" => Role::Name,
         "label" => Role::Label,
         "actual" => Role::Actual,
         "samples" => Role::Samples,
@@ -130,7 +138,7 @@ fn role(key: &str) -> Role {
         "predecessors" | "predecessor" | "predecessor(s)" | "preds" | "pred" | "after"
         | "dependson" | "depends" | "dependencies" | "deps" | "parents" => Role::Predecessors,
         "successors" | "successor" | "succs" | "succ" | "before" | "children" => Role::Successors,
-        "task" | "dag" => Role::Task,
+        "task" | "dag" | "dagid" | "dagname" | "graphid" => Role::Task,
         "unit" | "units" | "timeunit" => Role::Unit,
         "formatversion" => Role::Version,
         "p" | "s" | "core" | "cpu" | "affinity" | "processor" | "tasksaffinity" => Role::Affinity,
@@ -138,6 +146,14 @@ fn role(key: &str) -> Role {
         "dir" => Role::Direction,
         other => WCET_KEYS.iter().position(|&key| key == other).map_or(Role::Unknown, Role::Wcet),
     }
+}
+
+/// Whether `key` names the task, since `other` names the node. Alone, `Task ID` names a node, as
+/// many tools call their nodes tasks.
+pub fn names_the_task(key: &str, other: &str) -> bool {
+    let is = |key: &str, known: &[&str]| known.iter().any(|known| same(key, known));
+    is(key, &["taskid"]) && is(other, &["nodeid", "vertexid", "subtaskid", "vertex", "subtask"])
+        || is(key, &["taskid", "taskname"]) && is(other, &["nodename", "vertexname", "subtaskname"])
 }
 
 /// The folded key of a rank.
@@ -152,7 +168,7 @@ pub fn note_wcet_key(source: &Source, rank: usize) {
     }
 }
 
-/// Passes over a key, as one of `kind`, and points out a likely slip.
+/// Ignores a key, as one of `kind`, and points out a likely typo.
 pub fn ignore(source: &Source, kind: &'static str, key: &str) {
     const MEANT: [&str; 13] = [
         "wcet",
@@ -179,7 +195,7 @@ pub fn ignore(source: &Source, kind: &'static str, key: &str) {
     }
 }
 
-/// Passes over something that an edge carries.
+/// Ignores something that an edge carries.
 pub fn ignore_on_edge(source: &Source, key: &str) {
     let folded: String = fold(key).take(32).collect();
     let cost = ["comm", "transfer", "data", "bytes", "delay", "latency"];

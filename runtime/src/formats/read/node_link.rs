@@ -9,8 +9,8 @@ use crate::formats::draft::Draft;
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::tree::{Entry, Kind, Value};
 use crate::formats::words::same;
-use crate::model::words::quote;
 use crate::model::{Actual, MICROSECOND, NodeId};
+use crate::words::quote;
 
 /// The parts of one graph, wherever its format keeps them.
 pub struct Outline<'v> {
@@ -19,13 +19,13 @@ pub struct Outline<'v> {
     /// Each with its entry, if the nodes are a table by name.
     pub nodes: Vec<(Option<&'v Entry<'v>>, &'v Value<'v>)>,
     pub edges: Option<Vec<&'v Value<'v>>>,
-    /// In GML a node's `label` is its name.
-    pub gml: bool,
+    /// The field that names a node: its `name`, or in GML its `label`.
+    pub naming: Role,
 }
 
 impl Outline<'_> {
     pub fn new(at: At) -> Self {
-        Self { at, fields: Vec::new(), nodes: Vec::new(), edges: None, gml: false }
+        Self { at, fields: Vec::new(), nodes: Vec::new(), edges: None, naming: Role::Name }
     }
 }
 
@@ -35,7 +35,7 @@ struct Reader<'s> {
     unit: Unit,
     /// The rank of the key that holds this graph's WCETs.
     wcet: Option<usize>,
-    gml: bool,
+    naming: Role,
     /// Whether the graph has a format version.
     ours: bool,
     files: SampleFiles,
@@ -73,7 +73,7 @@ pub fn read<'s>(source: &'s Source, outline: &Outline) -> Result<Draft<'s>> {
     let ours = outline.fields.iter().any(|entry| Field::of(&entry.key).role == Role::Version);
     let (draft, files) = (Draft::new(source, outline.at, hint)?, SampleFiles::default());
     let mut reader =
-        Reader { source, draft, unit, wcet, gml: outline.gml, ours, files, linked: false };
+        Reader { source, draft, unit, wcet, naming: outline.naming, ours, files, linked: false };
     outline.fields.iter().try_for_each(|entry| reader.graph_field(entry))?;
     outline.nodes.iter().try_for_each(|&(entry, node)| reader.node(entry, node))?;
     outline.edges.iter().flatten().try_for_each(|edge| reader.edge(edge))?;
@@ -102,8 +102,10 @@ impl Reader<'_> {
             // networkx writes an empty name for none.
             Role::Name if !self.ours && text()?.is_empty() => {}
             Role::Name => self.draft.name = Some(text()?.into()),
-            Role::Period | Role::ShortPeriod => self.draft.period(text()?, value.at, unit)?,
-            Role::Deadline | Role::ShortDeadline => self.draft.deadline(text()?, value.at, unit)?,
+            Role::Period | Role::ShortPeriod => self.draft.period(None, text()?, value.at, unit)?,
+            Role::Deadline | Role::ShortDeadline => {
+                self.draft.deadline(None, text()?, value.at, unit)?
+            }
             Role::Jitter if self.ours => self.draft.jitter(text()?, value.at, unit)?,
             Role::Offset if self.ours => self.draft.offset(text()?, value.at, unit)?,
             Role::Wiring if self.ours => self.draft.wiring.assign(source, &[], value)?,
@@ -122,9 +124,17 @@ impl Reader<'_> {
         for entry in entries.iter().filter(|entry| !matches!(entry.value.kind, Kind::Null)) {
             let field = Field::of(&entry.key);
             let slot = match field.role {
+                Role::Id | Role::Name
+                    if entries
+                        .iter()
+                        .take(64)
+                        .any(|other| fields::names_the_task(&entry.key, &other.key)) =>
+                {
+                    self.name_task(entry)?;
+                    continue;
+                }
                 Role::Id if named.is_none() => &mut given_id,
-                Role::Name if !self.gml => &mut name,
-                Role::Label if self.gml => &mut name,
+                role if role == self.naming => &mut name,
                 _ => {
                     rest.push((field, entry));
                     continue;
@@ -142,14 +152,23 @@ impl Reader<'_> {
         rest.into_iter().try_for_each(|(field, entry)| self.node_field(node, field, entry))
     }
 
+    /// Takes the task's name from one of its nodes.
+    fn name_task(&mut self, Entry { key, value, .. }: &Entry) -> Result<()> {
+        let name = id(self.source, value)?;
+        if *self.draft.name.get_or_insert_with(|| name.to_string()) != name {
+            self.source.ignore("node fields that name another task than the graph's", key);
+        }
+        Ok(())
+    }
+
     fn node_field(&mut self, node: NodeId, field: Field, entry: &Entry) -> Result<()> {
         let (source, draft, Entry { key, value, .. }) = (self.source, &mut self.draft, entry);
         let (at, unit) = (value.at, field.unit(self.unit));
         let text = || value.text(source, &quote(key));
         match field.role {
             Role::Wcet(rank) if Some(rank) == self.wcet => draft.wcet(node, text()?, at, unit),
-            Role::Period => draft.period(text()?, at, unit),
-            Role::Deadline => draft.deadline(text()?, at, unit),
+            Role::Period => draft.period(Some(node), text()?, at, unit),
+            Role::Deadline => draft.deadline(Some(node), text()?, at, unit),
             Role::Memory if self.ours => draft.memory(node, text()?, at),
             Role::Actual => {
                 let actual = draft.time(node, "actual time", text()?, at, unit)?;

@@ -8,7 +8,7 @@ use crate::formats::time::Quantity;
 use crate::formats::tree::{Entry, Kind, Value};
 use crate::formats::words::same;
 use crate::model::MICROSECOND;
-use crate::model::words::{count, quote};
+use crate::words::{count, quote};
 
 const UNIT: Unit = Unit::Known(MICROSECOND);
 const KEYS: [&str; 7] = [
@@ -56,10 +56,10 @@ pub fn read<'s>(source: &'s Source, at: At, entries: &[Entry]) -> Result<Draft<'
     let mut draft = Draft::new(source, at, "a value in `tasks_wcet`")?;
     draft.name = name.map(|name| name.text(source, "`dag_name`")).transpose()?.map(String::from);
     if let Some(period) = period {
-        draft.period(period.text(source, "`dag_period`")?, period.at, UNIT)?;
+        draft.period(None, period.text(source, "`dag_period`")?, period.at, UNIT)?;
     }
     if let Some(deadline) = deadline {
-        draft.deadline(deadline.text(source, "`dag_deadline`")?, deadline.at, UNIT)?;
+        draft.deadline(None, deadline.text(source, "`dag_deadline`")?, deadline.at, UNIT)?;
     }
     if let Some(names) = names {
         check(names, "`tasks_name`")?;

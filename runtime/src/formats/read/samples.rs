@@ -10,7 +10,7 @@ use crate::formats::options::ReadOptions;
 use crate::formats::source::{At, Source, Unit, shown};
 use crate::formats::time::Round;
 use crate::model::Nanos;
-use crate::model::words::{quote, some};
+use crate::words::{quote, some};
 
 /// The files that one graph has named so far.
 #[derive(Default)]
@@ -28,7 +28,7 @@ impl SampleFiles {
         let (path, options) = (self.locate(graph, name, at)?, ReadOptions::default());
         let source = Source::open(&path, &options)?;
         let samples = super::stg::rows(&source.text).map(|line| {
-            source.spend(Total::Samples, 1, source.at(line))?;
+            source.count(Total::Samples, 1, source.at(line))?;
             source.time(line, source.at(line), Unit::Known(1), Round::Up, "the measured time")
         });
         let samples: Arc<[Nanos]> = samples.collect::<Result<_>>()?;
@@ -50,7 +50,7 @@ impl SampleFiles {
             );
             graph.error(at, cause)
         };
-        if !graph.has_neighbours {
+        if !graph.may_open_files {
             return Err(missing());
         }
         let folder = graph.path.parent().filter(|folder| !folder.as_os_str().is_empty());

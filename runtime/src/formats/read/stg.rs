@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::formats::draft::Draft;
 use crate::formats::source::{Source, Unit};
 use crate::model::MAX_NODES;
-use crate::model::words::{count, quote};
+use crate::words::{count, quote};
 
 /// The lines that hold something, without their comments.
 pub fn rows(text: &str) -> impl Iterator<Item = &str> {

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 
 use crate::error::Result;
 use crate::formats::draft::Draft;
+use crate::formats::draft::wiring::{self, WIRING_KEYS, WiringDraft};
 use crate::formats::source::{At, Source, Unit};
 use crate::formats::syntax::toml::{Key, Statement, parse};
 use crate::formats::tree::{Kind, Value};
-use crate::formats::wiring::{self, WIRING_KEYS, WiringDraft};
 use crate::formats::words::same;
-use crate::model::words::quote;
 use crate::model::{Actual, NodeId};
+use crate::words::quote;
 
 const FILE_KEYS: &[&str] = &["task", "format_version", "link", "chain"];
 const TASK_KEYS: &[&str] = &["name", "period", "deadline", "jitter", "offset", "nodes"];
@@ -189,8 +189,8 @@ impl<'s> Reader<'s> {
             (Place::TaskField(field), _) => {
                 let text = value.text(source, &quote(field))?;
                 match field {
-                    "period" => self.draft().period(text, at, Unit::Required),
-                    "deadline" => self.draft().deadline(text, at, Unit::Required),
+                    "period" => self.draft().period(None, text, at, Unit::Required),
+                    "deadline" => self.draft().deadline(None, text, at, Unit::Required),
                     "jitter" => self.draft().jitter(text, at, Unit::Required),
                     "offset" => self.draft().offset(text, at, Unit::Required),
                     _ => self.name_task(text, at),

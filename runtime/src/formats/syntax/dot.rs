@@ -9,8 +9,8 @@ use super::dot_tokens::{Token, Tokens};
 use crate::error::Result;
 use crate::formats::limits::Total;
 use crate::formats::source::{At, Source};
-use crate::model::words::quote;
 use crate::model::{MAX_EDGES, MAX_NODES};
+use crate::words::quote;
 
 /// What an attribute belongs to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -319,7 +319,7 @@ impl<'t, K: Key> Parser<'t, '_, K> {
             return Err(self.source.too_many_edges(at));
         }
         self.graph.edges.push(Edges { from, to, at, attributes: attributes.clone() });
-        self.source.spend(Total::Values, count, at)
+        self.source.count(Total::Values, count, at)
     }
 
     fn members(&mut self, side: &Side, at: At) -> Result<Box<[u32]>> {
@@ -327,7 +327,7 @@ impl<'t, K: Key> Parser<'t, '_, K> {
             Side::Nodes(ref nodes) => self.mentions[nodes.clone()].into(),
             Side::Subgraph(scope) => {
                 let Scope { mentions, members, .. } = &mut self.scopes[scope];
-                self.source.spend(Total::Values, mentions.iter().map(Range::len).sum(), at)?;
+                self.source.count(Total::Values, mentions.iter().map(Range::len).sum(), at)?;
                 members.extend(mentions.drain(..).flat_map(|part| &self.mentions[part]));
                 members.iter().copied().collect()
             }
@@ -382,6 +382,6 @@ impl<'t, K: Key> Parser<'t, '_, K> {
         while self.tokens.eat(":")? {
             self.tokens.id()?.ok_or_else(|| self.tokens.expected("a port"))?;
         }
-        self.source.spend(Total::Values, 1, at)
+        self.source.count(Total::Values, 1, at)
     }
 }

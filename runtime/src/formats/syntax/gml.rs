@@ -5,7 +5,7 @@ use crate::formats::limits::Total;
 use crate::formats::source::{At, Source};
 use crate::formats::tree::{Entry, Kind, Value};
 use crate::formats::words::unescape_entities;
-use crate::model::words::quote;
+use crate::words::quote;
 
 pub fn parse<'t>(source: &'t Source) -> Result<Box<[Entry<'t>]>> {
     Parser { source, rest: &source.text }.entries(None, 0)
@@ -51,7 +51,7 @@ impl<'t> Parser<'t> {
                 }
             }
             let (word, value_at) = self.token()?;
-            source.spend(Total::Values, 1, at)?;
+            source.count(Total::Values, 1, at)?;
             let kind = match word {
                 "" | "]" => return Err(source.error(at, format!("{} has no value", quote(key)))),
                 "[" => {

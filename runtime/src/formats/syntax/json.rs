@@ -37,7 +37,7 @@ impl Parser<'_> {
         let documents = serde_json::Deserializer::from_str(text).into_iter::<&RawValue>();
         let documents = documents.map(|raw| {
             let raw = raw.map_err(|error| self.explain(text, &error))?.get();
-            self.source.spend(Total::Values, 1, self.at(raw, 0))?;
+            self.source.count(Total::Values, 1, self.at(raw, 0))?;
             self.value(raw)
         });
         documents.collect()
@@ -53,7 +53,7 @@ impl Parser<'_> {
                 b'[' | b'{' | b',' if !quoted => {
                     depth += usize::from(byte != b',');
                     self.source.check_depth(depth, self.at(text, offset))?;
-                    self.source.spend(Total::Values, 1, self.at(text, offset))?;
+                    self.source.count(Total::Values, 1, self.at(text, offset))?;
                 }
                 b']' | b'}' if !quoted => depth = depth.saturating_sub(1),
                 _ => {}

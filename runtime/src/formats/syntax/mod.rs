@@ -8,6 +8,10 @@ pub mod dot_tokens;
 pub mod gml;
 #[cfg(feature = "formats")]
 pub mod json;
+#[cfg(feature = "formats")]
+pub mod tgff;
 pub mod toml;
+#[cfg(feature = "formats")]
+pub mod xml;
 #[cfg(feature = "formats")]
 pub mod yaml;

@@ -12,7 +12,7 @@ use crate::formats::size::parse_size;
 use crate::formats::source::{At, Source};
 use crate::formats::time::parse_duration;
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::model::words::is_unprintable;
+use crate::words::is_unprintable;
 
 const MAX_TOKENS: usize = 12_000_000;
 
@@ -50,7 +50,7 @@ pub fn parse<'t>(
             TokenKind::RightSquareBracket | TokenKind::RightCurlyBracket => {
                 depth = depth.saturating_sub(1);
             }
-            TokenKind::Comma => source.spend(Total::Values, 1, at)?,
+            TokenKind::Comma => source.count(Total::Values, 1, at)?,
             _ => {}
         }
         if token.kind() != TokenKind::Eof && (token.kind() != TokenKind::Newline || depth > 0) {

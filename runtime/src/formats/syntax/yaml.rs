@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::formats::limits::{MAX_FILE_BYTES, Total};
 use crate::formats::source::{At, Source};
 use crate::formats::tree::{Entry, Kind, Value};
-use crate::model::words::one_line;
+use crate::words::one_line;
 
 /// What a value costs to repeat.
 #[derive(Clone, Copy, Default)]
@@ -30,8 +30,8 @@ pub fn parse<'t>(source: &'t Source) -> Result<Vec<Value<'t>>> {
     let (mut documents, mut open) = (Vec::new(), Vec::<Open>::new());
     let mut anchors: HashMap<usize, (Value, Size)> = HashMap::new();
     let copy = |value: &Value<'t>, size: Size, at| {
-        source.spend(Total::Values, size.values, at)?;
-        source.spend(Total::Repeated, size.bytes, at).map(|()| value.clone())
+        source.count(Total::Values, size.values, at)?;
+        source.count(Total::Repeated, size.bytes, at).map(|()| value.clone())
     };
     for event in Parser::new_from_str(&source.text) {
         let (event, span) = event.map_err(|error| explain(source, &error))?;
@@ -72,7 +72,7 @@ pub fn parse<'t>(source: &'t Source) -> Result<Vec<Value<'t>>> {
             }
             _ => continue,
         };
-        source.spend(Total::Values, 1, at)?;
+        source.count(Total::Values, 1, at)?;
         if anchor != 0 {
             anchors.insert(anchor, (copy(&value, size, at)?, size));
         }
@@ -129,7 +129,7 @@ fn explain(source: &Source, error: &ScanError) -> crate::error::Error {
 
 /// YAML forbids indenting with tabs, yet editors do it. Replaces them by the narrowest usual width
 /// that makes the file valid, if it is not valid as it is.
-pub fn mend_tabs(source: &mut Source) {
+pub fn expand_tabs(source: &mut Source) {
     let indent = |line: &str| line.len() - line.trim_start_matches([' ', '\t']).len();
     let valid = |text: &str| Parser::new_from_str(text).all(|event| event.is_ok());
     let text = &source.text;

@@ -9,8 +9,8 @@ use super::timing::given_times;
 use crate::formats::format::FORMAT_VERSION;
 use crate::formats::size::write_size;
 use crate::formats::time::write_duration;
-use crate::model::words::{count, one_line};
 use crate::model::{Actual, NodeId, Task, Wiring, format_time};
+use crate::words::{count, one_line};
 
 /// Okabe and Ito's colours, which stay apart for the colour-blind.
 const COLOURS: [&str; 6] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"];

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::model::words::is_unprintable;
+use crate::words::is_unprintable;
 
 /// A string literal that TOML and JSON both read.
 pub fn literal(text: &str) -> String {

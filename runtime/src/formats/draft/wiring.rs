@@ -1,23 +1,23 @@
 //! A file's links and chains as a reader collects them: names with their places. They have the
 //! same keys in every format that holds them.
 
-use super::limits::Total;
-use super::source::{At, Source, Unit};
-use super::time::Round;
-use super::tree::{Kind, Value};
-use super::words::fold;
 use crate::error::{Error, Result};
-use crate::model::words::quote;
+use crate::formats::limits::Total;
+use crate::formats::source::{At, Source, Unit};
+use crate::formats::time::Round;
+use crate::formats::tree::{Kind, Value};
+use crate::formats::words::fold;
 use crate::model::{Chain, Link, Nanos, WiringBuilder};
+use crate::words::quote;
 
 /// The two lists.
-pub(super) const WIRING_KEYS: [&str; 2] = ["link", "chain"];
+pub const WIRING_KEYS: [&str; 2] = ["link", "chain"];
 const LINK_KEYS: [&str; 2] = ["from", "to"];
 const END_KEYS: [&str; 2] = ["task", "node"];
 const CHAIN_KEYS: [&str; 3] = ["name", "tasks", "deadline"];
 
 /// A key, or a name, with its place.
-pub(super) type Key<'k> = (&'k str, At);
+pub type Key<'k> = (&'k str, At);
 type Name = (String, At);
 
 #[derive(Default)]
@@ -36,7 +36,7 @@ struct ChainDraft {
 }
 
 #[derive(Default)]
-pub(super) struct WiringDraft {
+pub struct WiringDraft {
     links: Vec<LinkDraft>,
     chains: Vec<ChainDraft>,
 }
@@ -48,7 +48,7 @@ impl WiringDraft {
             0 => self.links.push(LinkDraft { at, ..LinkDraft::default() }),
             _ => self.chains.push(ChainDraft { at, ..ChainDraft::default() }),
         }
-        source.spend(Total::Links, 1, at)
+        source.count(Total::Links, 1, at)
     }
 
     /// Takes the value at the end of a path of keys, such as `link.from.task`. It belongs to the
@@ -155,7 +155,7 @@ fn set_once<T>(source: &Source, (key, at): Key, slot: &mut Option<T>, value: T) 
     }
 }
 
-pub(super) fn unstarted(source: &Source, list: &str, at: At) -> Error {
+pub fn unstarted(source: &Source, list: &str, at: At) -> Error {
     let list: String = fold(list).collect();
     source.error(at, format!("each {list} starts with `[[{list}]]`"))
 }
