@@ -24,6 +24,7 @@ mod recurring;
 mod reserved;
 mod schedule;
 mod shaped;
+mod spare;
 mod width;
 
 pub use admission::{
@@ -50,4 +51,5 @@ pub use ranked::{RANKED_MAX_NODES, ranked_bound, ranked_order};
 pub use recurring::{Charged, Recurring, covered, early_wake};
 pub use schedule::BEST_RANKED_MAX_WIDTH;
 pub use shaped::shaped_meets;
+pub use spare::enlarge_budgets;
 pub use width::{path_cover, width};

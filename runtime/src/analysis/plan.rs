@@ -155,6 +155,12 @@ impl TaskPlan {
         self.shortened_deadline.unwrap_or(self.deadline)
     }
 
+    /// How many of its jobs can be under way at once in reservations, if each takes `response`.
+    /// Jitter adds to those that the deadline allows only where it must.
+    pub(super) fn slots_for(&self, response: Nanos) -> usize {
+        self.deadline.max(response + self.task.jitter()).div_ceil(self.period) as usize
+    }
+
     /// Records how it is released, as task number `index` under `options`.
     pub(super) fn set_releases(&mut self, index: usize, options: &PlanOptions) {
         let jitter = self.task.jitter();

@@ -195,18 +195,20 @@ impl Charges {
 
     /// How often the timer thread runs between a job's release and its deadline, but for the job's
     /// own release and this member's expiry. Each time counts once for each core that it switches.
+    /// It also wakes, and switches nothing, when the end of a job brings the next expiry forward.
     fn interruptions(&self, member: &Member, timers: &[Timer]) -> u128 {
         let wakes = |(task, timer): (usize, &Timer)| {
             let window = u128::from(member.deadline) + u128::from(timer.jitter);
             let (period, expiries) = (u128::from(timer.period), timer.expiries as u128);
-            let times = if task == member.task {
+            let (switches, ends) = if task == member.task {
                 let later = window.div_ceil(period) - 1;
-                later + expiries * (2 * later + 1) - 1
+                (later + expiries * (2 * later + 1) - 1, 2 * later)
             } else {
                 let releases = (window + self.lateness()).div_ceil(period);
-                releases + expiries * (window + u128::from(timer.deadline)).div_ceil(period)
+                let ends = (window + u128::from(timer.deadline)).div_ceil(period);
+                (releases + expiries * ends, ends)
             };
-            times * timer.span as u128
+            switches * timer.span as u128 + ends
         };
         timers.iter().enumerate().map(wakes).sum()
     }
@@ -219,7 +221,7 @@ impl Charges {
         let held = demands.iter().map(|task| (task.cost.into(), late(task.jitter), task.period));
         let timer = timers.iter().map(|timer| {
             let cost =
-                ((1 + timer.expiries) * timer.span) as u128 * u128::from(self.0.preemption_ns);
+                ((1 + timer.expiries) * timer.span + 1) as u128 * u128::from(self.0.preemption_ns);
             (cost, late(timer.jitter) + u128::from(timer.deadline), timer.period)
         });
         let loads: Vec<(u128, u128, Nanos)> = held.chain(timer).collect();

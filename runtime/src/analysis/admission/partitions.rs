@@ -14,12 +14,25 @@ pub struct Partitions {
     /// For each task, the partition of each of its reservations and its place among the members.
     places: Vec<Vec<(usize, usize)>>,
     timers: Vec<Timer>,
+    throttled: bool,
 }
 
 impl Partitions {
-    /// Those of an admitted `plan` on a machine with `costs`.
-    pub fn new(plan: &Plan, costs: Option<&Platform>) -> Self {
-        let (charges, throttled) = Charges::ways(costs);
+    /// Those of an admitted `plan`, with the costs that admission charged.
+    pub fn new(plan: &Plan) -> Self {
+        let costs = plan.platform.clone().unwrap_or_default();
+        let partitions = Self::with_costs(plan, &costs);
+        // Admission charged the kernel's blackouts if it could not rule them out.
+        let fails = |_: &Charges| !(0..plan.partitions.len()).all(|at| partitions.passes(at));
+        match Charges::ways(Some(&costs)).1.filter(fails) {
+            Some(charges) => Self { charges, throttled: true, ..partitions },
+            None => partitions,
+        }
+    }
+
+    /// Those of `plan` on a machine with `costs`, whose real-time budget they must not use up.
+    pub fn with_costs(plan: &Plan, costs: &Platform) -> Self {
+        let (charges, _) = Charges::ways(Some(costs));
         let count = plan.partitions.len();
         let (mut members, mut budgets) = (vec![Vec::new(); count], vec![Vec::new(); count]);
         let mut places = vec![Vec::new(); plan.tasks.len()];
@@ -44,11 +57,18 @@ impl Partitions {
             }
         }
         let timers = plan.tasks.iter().map(|task| timer(plan, task)).collect();
-        let partitions = Self { charges, members, budgets, places, timers };
-        // Admission charged the kernel's blackouts if it could not rule them out.
-        match throttled.filter(|_| !(0..count).all(|partition| partitions.passes(partition))) {
-            Some(charges) => Self { charges, ..partitions },
-            None => partitions,
+        Self { charges, members, budgets, places, timers, throttled: false }
+    }
+
+    /// Whether a core may use up the kernel's real-time budget, so that blackouts are charged.
+    pub fn is_throttled(&self) -> bool {
+        self.throttled
+    }
+
+    /// Replaces the budgets of `task`, lane by lane.
+    pub fn set_budgets(&mut self, task: usize, budgets: &[Nanos]) {
+        for (&(partition, index), &budget) in self.places[task].iter().zip(budgets) {
+            self.budgets[partition][index] = budget;
         }
     }
 

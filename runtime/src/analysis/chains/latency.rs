@@ -4,8 +4,8 @@
 //! So data waits at each task for that task's next release, and then for its response.
 //! `docs/theory.md` has the argument.
 
-use super::admission::lcm;
-use super::{ChainPlan, PlanOptions, TaskPlan};
+use crate::analysis::admission::lcm;
+use crate::analysis::{ChainPlan, PlanOptions, TaskPlan};
 use crate::error::{Error, Result};
 use crate::model::{Chain, Nanos, Task};
 
@@ -31,7 +31,7 @@ impl Hop {
 }
 
 /// An error if a chain goes through a task that may never be released again.
-pub(super) fn check_gaps(tasks: &[Task], options: &PlanOptions) -> Result<()> {
+pub fn check_gaps(tasks: &[Task], options: &PlanOptions) -> Result<()> {
     let unknown = |&&task: &&usize| !options.is_timer_released(task) && tasks[task].jitter() == 0;
     for chain in &options.wiring.chains {
         if let Some(&task) = chain.tasks.iter().find(unknown) {
