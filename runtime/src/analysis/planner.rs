@@ -5,7 +5,8 @@ use std::collections::HashSet;
 use super::admission::{Refusal, Sizing, Timed, schemes};
 use super::dedicated::dedicated;
 use super::periods::{period_note, shared_periods, timed};
-use super::{MOST_IN_FLIGHT, Plan, PlanOptions, Platform, chains, check_cores, reserved};
+use super::reserved::{self, Problem};
+use super::{MOST_IN_FLIGHT, Plan, PlanOptions, Platform, chains, check_cores};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{Task, format_time};
 
@@ -60,7 +61,7 @@ pub fn reserve(
         notes.extend(options.platform.as_ref().and_then(Platform::stand_in_note));
         options.platform = options.platform.as_ref().map(Platform::with_stand_ins);
     }
-    Ok(match reserved::plan(&timed, &options, sizing)? {
+    Ok(match reserved::plan(Problem { tasks: &timed, options: &options, sizing })? {
         Ok(plan) => Ok(Plan { notes: [notes, plan.notes].concat(), ..plan }),
         Err(refusal) => Err(Refusal { notes, ..refusal }),
     })

@@ -91,3 +91,25 @@ fn bad_options_have_status_2() {
         assert_eq!((output.status.code(), output.stdout.len()), (Some(2), 0), "case {index}");
     }
 }
+
+#[test]
+fn chains_responses_and_headroom_are_printed() {
+    let file = include_str!("../../../examples/tasks/reference-system.toml");
+    let run = |arguments: &str| dagtime(&format!("provision {arguments}"), Some(file.as_bytes()));
+    let verdict = json(&run("--cores 4 --json"), 0);
+    let (lidar, hot) = (&verdict["tasks"][0], &verdict["chains"][0]);
+    assert_eq!(lidar["budgets_ns"], json!([22_500_000, 22_500_000]));
+    assert_eq!(
+        (&lidar["response_bound_ns"], &lidar["headroom"]),
+        (&json!(22_500_000), &json!(1.4))
+    );
+    let bounds =
+        ["name", "latency_bound_ns", "reaction_bound_ns", "deadline_ns"].map(|key| &hot[key]);
+    assert_eq!(json!(bounds), json!(["hot-path", 22_500_000, 122_500_000, 31_500_000]));
+    let text = String::from_utf8(run("--cores 4").stdout).unwrap();
+    assert!(text.contains("1.40×") && text.contains("lidar 22.5 ms + wait 77.5 ms"), "{text}");
+
+    let refused = json(&run("--cores 1 --json"), 1);
+    assert_eq!(refused["refusal"]["chain"], "hot-path");
+    assert_eq!(refused["chains"][0]["latency_bound_ns"], Value::Null);
+}

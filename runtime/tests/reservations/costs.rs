@@ -17,12 +17,15 @@ fn tight_plan(random: &mut Random, options: &PlanOptions) -> Option<Plan> {
             let most_wcet = 10 << random.between(0..=3);
             let dag = random_dag(random, 10, most_wcet);
             let deadline = random.between(longest_path(&dag)..=dag.volume()) + 20;
-            (dag, deadline * random.between(40..=150) / 100, deadline)
+            let jitter = deadline * random.between(0..=100) / 100 * random.between(0..=1);
+            (dag, deadline * random.between(40..=150) / 100, deadline, jitter)
         })
         .collect();
     let scaled = |percent: u64| {
-        let tasks = shapes.iter().enumerate().map(|(index, (dag, period, deadline))| {
+        let tasks = shapes.iter().enumerate().map(|(index, (dag, period, deadline, jitter))| {
             task(&index.to_string(), dag.clone(), period * percent / 100, deadline * percent / 100)
+                .with_jitter(jitter * percent / 100)
+                .unwrap()
         });
         plan(&tasks.collect::<Vec<_>>(), options).ok()
     };
@@ -37,7 +40,7 @@ fn tight_plan(random: &mut Random, options: &PlanOptions) -> Option<Plan> {
     Some(best)
 }
 
-/// The jobs of well-behaved tasks that miss a deadline or outlast their budgets on a machine with
+/// The jobs of well-behaved tasks that exceed their response bound or outlast their budgets on a machine with
 /// `costs`, and the longest that any core was held within a period of the real-time budget.
 fn run(plan: &Plan, costs: &Platform, seed: u64) -> (usize, u64) {
     let mut plan = plan.clone();
@@ -56,7 +59,7 @@ fn run(plan: &Plan, costs: &Platform, seed: u64) -> (usize, u64) {
     let jobs = || machine.ended.iter().filter(|job| job.task != rogue);
     assert!(jobs().count() > 0);
     let missed = jobs().filter(|job| {
-        job.exhausted.is_some() || job.end - job.release > plan.tasks[job.task].deadline
+        job.exhausted.is_some() || job.end - job.release > plan.tasks[job.task].response_bound
     });
     let period = costs.realtime_budget_ns.map_or(1, |(_, period)| period as usize);
     let longest = (0..plan.cores).flat_map(|core| {

@@ -1,20 +1,24 @@
 //! Planning, provisioning, admission and the generator.
 
 mod admission;
+mod chains;
 #[cfg(feature = "cli")]
 mod command;
 mod costs;
 mod demand;
 mod generate;
+mod jitter;
 mod machine;
 mod planner;
 mod provision;
+mod response;
 mod search;
+mod spare;
 mod supply;
 
 use dagtime::internals::analysis::generate::Random;
 use dagtime::internals::analysis::{PlanOptions, ReservationKind};
-use dagtime::internals::model::{Dag, Nanos, Task};
+use dagtime::internals::model::{Chain, Dag, Endpoint, Link, Nanos, Task, Wiring};
 
 const KINDS: [ReservationKind; 2] = [ReservationKind::Gang, ReservationKind::Ordinary];
 
@@ -46,6 +50,14 @@ fn task(name: &str, dag: Dag, period: Nanos, deadline: Nanos) -> Task {
 
 fn reserved(cores: usize, kind: ReservationKind) -> PlanOptions {
     PlanOptions { reservation: Some(kind), ..PlanOptions::new(cores) }
+}
+
+/// The chain `all` through the first `count` tasks, in their order.
+fn in_a_row(count: usize, deadline: Option<Nanos>) -> Wiring {
+    let end = |task| Endpoint { task, node: 0 };
+    let links = (1..count).map(|to| Link { from: end(to - 1), to: end(to) }).collect();
+    let chain = Chain { name: "all".into(), tasks: (0..count).collect(), deadline };
+    Wiring { links, chains: vec![chain] }
 }
 
 fn pick<T: Copy>(random: &mut Random, choices: &[T]) -> T {

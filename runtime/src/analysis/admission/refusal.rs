@@ -57,8 +57,10 @@ pub struct Refusal {
     pub both_tried: bool,
     /// The cores that were offered.
     pub cores: usize,
-    /// The name of the task that did not fit.
+    /// The name of the task that did not fit, or that costs `chain` most.
     pub task: String,
+    /// The chain whose deadline cannot be met, if the tasks themselves fit.
+    pub chain: Option<String>,
     /// The constraint that it broke.
     pub constraint: String,
     /// What would admit the tasks on these cores, if anything does.
@@ -75,13 +77,17 @@ impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { kind, cores, task, constraint, .. } = self;
         let plural = if *cores == 1 { "" } else { "s" };
+        let subject = match &self.chain {
+            Some(chain) => format!("chain `{chain}`"),
+            None => format!("task `{task}`"),
+        };
         let (tried, closest) = match self.both_tried {
             true => ("gang or ordinary".into(), format!("in {kind} ones, ")),
             false => (kind.to_string(), String::new()),
         };
         write!(
             f,
-            "task `{task}` is not admitted in {tried} reservations on {cores} core{plural}: {closest}"
+            "{subject} is not admitted in {tried} reservations on {cores} core{plural}: {closest}"
         )?;
         write!(f, "{constraint}; ")?;
         if let Some(alternative) = self.alternative {
@@ -148,6 +154,7 @@ pub fn explain(
         both_tried: tried.iter().any(|scheme| scheme.kind != kind),
         cores: options.cores,
         task: tasks[task].task.name().into(),
+        chain: None,
         constraint,
         alternative,
         fewest_cores: fewest,
@@ -192,7 +199,7 @@ fn alternative(
 
 /// More cores than `refused`, and fewer than `known` if some are known to do. The result is
 /// admitted, and one core less is not.
-fn fewest_cores(
+pub fn fewest_cores(
     mut refused: usize,
     known: Option<usize>,
     mut admitted: impl FnMut(usize) -> Result<bool>,
