@@ -1,7 +1,7 @@
 //! Admission with a profile.
 
 use dagtime::internals::analysis::generate::Random;
-use dagtime::internals::analysis::{Plan, PlanOptions, Platform, longest_path, plan};
+use dagtime::internals::analysis::{Plan, PlanOptions, Platform, StallWindow, longest_path, plan};
 use dagtime::internals::dispatch::Rules;
 use dagtime::internals::model::{
     Actual, Dag, MAX_TIME, MICROSECOND as US, MILLISECOND as MS, SECOND, Task, Workload,
@@ -169,6 +169,17 @@ fn a_job_longer_than_the_real_time_budget_is_charged_its_blackouts() {
     let plan = on_virtual_machine(&tasks, 1).unwrap();
     assert!(plan.tasks[0].lanes[0][0].budget >= 3 * SECOND + 4 * 50 * MS);
     assert!(plan.tasks[1].lanes[0][0].budget >= 51 * MS);
+}
+
+#[test]
+fn a_long_budget_is_charged_the_stalls_of_a_window_as_long() {
+    let window = |window_ns, stall_ns| StallWindow { window_ns, stall_ns, samples: 1 };
+    let stall_windows = vec![window(MS, 10 * US), window(100 * MS, 700 * US)];
+    let costs = Platform { stall_ns: 10 * US, stall_windows, ..Platform::default() };
+    let tasks = [("short", MS / 2), ("long", 50 * MS)]
+        .map(|(name, wcet)| task(name, parallel(1, wcet), SECOND, SECOND));
+    let plan = plan(&tasks, &PlanOptions { platform: Some(costs), ..PlanOptions::new(2) }).unwrap();
+    assert_eq!([0, 1].map(|task| plan.tasks[task].lanes[0][0].budget), [510 * US, 50_700 * US]);
 }
 
 #[test]

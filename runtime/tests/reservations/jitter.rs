@@ -65,14 +65,16 @@ fn jobs_that_come_together_get_a_lane_each() {
 
 #[test]
 fn a_neighbours_jitter_is_charged_as_more_preemptions() {
-    let budget = |jitter| {
+    let budget = |jitter, triggered| {
         let platform = Some(Platform { preemption_ns: 10, migration_ns: 1, ..Platform::default() });
         let tasks = [sensor(1, 10, jitter), task("slow", parallel(1, MS), 95 * MS, 95 * MS)];
-        let options = PlanOptions { platform, ..reserved(1, KINDS[0]) };
+        let options = PlanOptions { platform, triggered: vec![triggered], ..reserved(1, KINDS[0]) };
         plan(&tasks, &options).unwrap().tasks[1].lanes[0][0].budget
     };
-    // Two more jobs, each with a resumption, and with a release, an expiry and an end for the timer.
-    assert_eq!(budget(20) - budget(0), 2 * (1 + 3 * 10));
+    // Two more jobs, each with a resumption, and with a release and an expiry for the timer.
+    // Where the application releases one, it may also bring the timer forward.
+    assert_eq!(budget(20, false) - budget(0, false), 2 * (1 + 2 * 10));
+    assert_eq!(budget(20, true) - budget(0, true), 2 * (1 + 3 * 10));
 }
 
 #[test]

@@ -4,7 +4,7 @@
 
 use super::demand::{Demand, Overload, edf_test};
 use super::response::edf_response;
-use crate::analysis::Platform;
+use crate::analysis::{PlanOptions, Platform};
 use crate::model::Nanos;
 
 const MILLION: u128 = 1_000_000;
@@ -52,27 +52,39 @@ pub enum Misfit {
 
 /// The costs under one way of dealing with the kernel's real-time budget.
 #[derive(Debug, Clone)]
-pub struct Charges(Platform);
+pub struct Charges {
+    costs: Platform,
+    /// Whether a thread on another core can bring the timer forward for a job that starts late or
+    /// early: a worker whose task has a backlog, or the application.
+    rearms: bool,
+}
 
 impl Charges {
+    /// The [`ways`](Self::ways) under `options`.
+    pub fn of(options: &PlanOptions) -> (Self, Option<Self>) {
+        let costs = options.platform.clone().unwrap_or_default();
+        Self::ways(costs, options.cores, options.triggered.contains(&true))
+    }
+
     /// The ways to try: first to show that the throttle never fires, then to take it as a stall.
-    pub fn ways(platform: Option<&Platform>) -> (Self, Option<Self>) {
-        let costs = platform.cloned().unwrap_or_default();
+    /// `triggered` says whether the application releases any task.
+    pub fn ways(costs: Platform, cores: usize, triggered: bool) -> (Self, Option<Self>) {
+        let charging = |costs| Self { costs, rearms: cores > 1 || triggered };
         match costs.with_blackouts() {
-            Some(stalled) => (Self(costs), Some(Self(stalled))),
-            None => (Self(Platform { realtime_budget_ns: None, ..costs }), None),
+            Some(stalled) => (charging(costs), Some(charging(stalled))),
+            None => (charging(Platform { realtime_budget_ns: None, ..costs }), None),
         }
     }
 
     /// Whether the timer thread's work costs the first partition anything.
     pub fn counts_timers(&self) -> bool {
-        self.0.preemption_ns > 0
+        self.costs.preemption_ns > 0
     }
 
     /// Each member's budget. `timers` has every task if the partition has the timer thread's core,
     /// and is empty if not.
     pub fn budgets(&self, members: &[Member], timers: &[Timer]) -> Vec<Nanos> {
-        if self.0 == Platform::default() {
+        if self.costs == Platform::default() {
             return members.iter().map(|member| member.base).collect();
         }
         members.iter().map(|member| narrow(self.budget(member, members, timers))).collect()
@@ -85,7 +97,7 @@ impl Charges {
         timers: &[Timer],
         effort: &mut u64,
     ) -> Result<(), Misfit> {
-        if self.0 != Platform::default() {
+        if self.costs != Platform::default() {
             *effort += (members.len() * (members.len() + timers.len())) as u64;
         }
         self.test_budgets(members, &self.budgets(members, timers), timers, effort)
@@ -99,7 +111,7 @@ impl Charges {
         timers: &[Timer],
         effort: &mut u64,
     ) -> Result<(), Misfit> {
-        let stall = self.stretched(self.0.stall_ns);
+        let stall = self.stretched(self.costs.stall_ns);
         let demands = self.demands(members, budgets);
         edf_test(&demands, effort).map_err(|overload| match overload {
             // People think in the deadlines that they gave, so the stall is shown as demand.
@@ -128,9 +140,9 @@ impl Charges {
     /// A release is noticed up to `wake_ns` late, and a budget ends up to that late. A
     /// reservation's own late end cannot make it miss, which cancels the late release.
     fn demands(&self, members: &[Member], budgets: &[Nanos]) -> Vec<Demand> {
-        let stall = self.stretched(self.0.stall_ns);
+        let stall = self.stretched(self.costs.stall_ns);
         let demand = |(member, budget): (&Member, &Nanos)| Demand {
-            cost: self.stretched(budget.saturating_add(self.0.wake_ns)),
+            cost: self.stretched(budget.saturating_add(self.costs.wake_ns)),
             deadline: member.deadline.saturating_sub(stall),
             period: member.period,
             jitter: member.jitter,
@@ -140,16 +152,16 @@ impl Charges {
 
     /// How late a release is noticed at most.
     fn lateness(&self) -> u128 {
-        u128::from(self.0.wake_ns) + u128::from(self.stretched(self.0.stall_ns))
+        u128::from(self.costs.wake_ns) + u128::from(self.stretched(self.costs.stall_ns))
     }
 
     /// The wall time in which a core that stalls for `stall_ppm` gives `time`.
     fn stretched(&self, time: Nanos) -> Nanos {
-        narrow(stretch(time.into(), self.0.stall_ppm.into()))
+        narrow(stretch(time.into(), self.costs.stall_ppm.into()))
     }
 
     fn budget(&self, member: &Member, members: &[Member], timers: &[Timer]) -> u128 {
-        let costs = &self.0;
+        let costs = &self.costs;
         let [wake, preemption, migration] =
             [costs.wake_ns, costs.preemption_ns, costs.migration_ns].map(u128::from);
         let others = || members.iter().filter(|other| other.task != member.task);
@@ -186,29 +198,32 @@ impl Charges {
         // The cores may stall one after another, each holding up the whole job. Count the stalls
         // of the window up to the deadline, or those of each turn on the cores, whichever is less.
         let weight = weight * member.width as u128;
-        let (stall, ppm) =
-            (weight * u128::from(costs.stall_ns), weight * u128::from(costs.stall_ppm));
+        let stall = |length: Nanos| weight * u128::from(costs.stall_within(length));
+        let ppm = weight * u128::from(costs.stall_ppm);
         let share = ppm.saturating_mul(member.deadline.into()).div_ceil(MILLION);
-        let by_window = needed.saturating_add(stall).saturating_add(share);
-        by_window.min(stretch(needed.saturating_add(turns.saturating_mul(stall)), ppm))
+        let by_window = needed.saturating_add(stall(member.deadline)).saturating_add(share);
+        let by_turns = turns.saturating_mul(stall(narrow(needed)));
+        by_window.min(stretch(needed.saturating_add(by_turns), ppm))
     }
 
     /// How often the timer thread runs between a job's release and its deadline, but for the job's
     /// own release and this member's expiry. Each time counts once for each core that it switches.
-    /// It also wakes, and switches nothing, when the end of a job brings the next expiry forward.
+    ///
+    /// It also wakes, and switches nothing, when it is brought forward. After a job that ends within
+    /// its budgets that takes the place of an expiry. Any other job may add one such wake.
     fn interruptions(&self, member: &Member, timers: &[Timer]) -> u128 {
         let wakes = |(task, timer): (usize, &Timer)| {
             let window = u128::from(member.deadline) + u128::from(timer.jitter);
             let (period, expiries) = (u128::from(timer.period), timer.expiries as u128);
-            let (switches, ends) = if task == member.task {
+            let (switches, strays) = if task == member.task {
                 let later = window.div_ceil(period) - 1;
-                (later + expiries * (2 * later + 1) - 1, 2 * later)
+                (later + expiries * (2 * later + 1) - 1, 0)
             } else {
                 let releases = (window + self.lateness()).div_ceil(period);
-                let ends = (window + u128::from(timer.deadline)).div_ceil(period);
-                (releases + expiries * ends, ends)
+                let jobs = (window + u128::from(timer.deadline)).div_ceil(period);
+                (releases + expiries * jobs, releases)
             };
-            switches * timer.span as u128 + ends
+            switches * timer.span as u128 + strays * u128::from(self.rearms)
         };
         timers.iter().enumerate().map(wakes).sum()
     }
@@ -216,12 +231,12 @@ impl Charges {
     /// Whether a core is free of real-time threads for as long as the kernel wants it, in every
     /// window of the kernel's period: the response-time test of a job of the lowest priority.
     fn throttle_stays_off(&self, demands: &[Demand], timers: &[Timer], effort: &mut u64) -> bool {
-        let Some((runtime, period)) = self.0.realtime_budget_ns else { return true };
+        let Some((runtime, period)) = self.costs.realtime_budget_ns else { return true };
         let late = |jitter: Nanos| self.lateness() + u128::from(jitter);
         let held = demands.iter().map(|task| (task.cost.into(), late(task.jitter), task.period));
         let timer = timers.iter().map(|timer| {
-            let cost =
-                ((1 + timer.expiries) * timer.span + 1) as u128 * u128::from(self.0.preemption_ns);
+            let cost = ((1 + timer.expiries) * timer.span + usize::from(self.rearms)) as u128
+                * u128::from(self.costs.preemption_ns);
             (cost, late(timer.jitter) + u128::from(timer.deadline), timer.period)
         });
         let loads: Vec<(u128, u128, Nanos)> = held.chain(timer).collect();

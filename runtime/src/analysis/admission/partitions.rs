@@ -24,7 +24,7 @@ impl Partitions {
         let partitions = Self::with_costs(plan, &costs);
         // Admission charged the kernel's blackouts if it could not rule them out.
         let fails = |_: &Charges| !(0..plan.partitions.len()).all(|at| partitions.passes(at));
-        match Charges::ways(Some(&costs)).1.filter(fails) {
+        match ways(plan, &costs).1.filter(fails) {
             Some(charges) => Self { charges, throttled: true, ..partitions },
             None => partitions,
         }
@@ -32,7 +32,7 @@ impl Partitions {
 
     /// Those of `plan` on a machine with `costs`, whose real-time budget they must not use up.
     pub fn with_costs(plan: &Plan, costs: &Platform) -> Self {
-        let (charges, _) = Charges::ways(Some(costs));
+        let (charges, _) = ways(plan, costs);
         let count = plan.partitions.len();
         let (mut members, mut budgets) = (vec![Vec::new(); count], vec![Vec::new(); count]);
         let mut places = vec![Vec::new(); plan.tasks.len()];
@@ -86,6 +86,10 @@ impl Partitions {
         };
         self.places[task].iter().map(served).max().unwrap_or(0)
     }
+}
+
+fn ways(plan: &Plan, costs: &Platform) -> (Charges, Option<Charges>) {
+    Charges::ways(costs.clone(), plan.cores, plan.tasks.iter().any(|task| !task.timer_released))
 }
 
 fn timer(plan: &Plan, task: &TaskPlan) -> Timer {

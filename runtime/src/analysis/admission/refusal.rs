@@ -122,7 +122,7 @@ pub fn explain(
         None => alternative(tasks, options, sizing, tried.clone(), cache)?,
     };
 
-    let (kind, ways) = (closest.kind, Charges::ways(options.platform.as_ref()));
+    let (kind, ways) = (closest.kind, Charges::of(options));
     let mut sizers = Sizer::all(tasks, closest, options, cache)?;
     let failure = match too_long {
         Some(task) => Failure::Alone(task),

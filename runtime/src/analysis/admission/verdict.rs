@@ -29,7 +29,7 @@ pub(super) fn admits_in(
     schemes: &[Scheme],
     cache: &mut Cache,
 ) -> Result<bool> {
-    let ways = Charges::ways(options.platform.as_ref());
+    let ways = Charges::of(options);
     Ok(first_admitted(tasks, options, schemes, &ways, cache)?.is_some())
 }
 
@@ -40,7 +40,7 @@ pub fn admit(
     sizing: Sizing,
     cache: &mut Cache,
 ) -> Result<Option<Plan>> {
-    let ways = Charges::ways(options.platform.as_ref());
+    let ways = Charges::of(options);
     let admitted = first_admitted(tasks, options, &schemes(options, sizing)?, &ways, cache)?;
     admitted.map(|admitted| admitted.plan(options)).transpose()
 }

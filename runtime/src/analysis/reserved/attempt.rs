@@ -39,9 +39,9 @@ impl Problem<'_> {
         else {
             return Ok(None);
         };
+        plan.tasks.iter_mut().enumerate().for_each(|(at, task)| task.set_releases(at, options));
         let partitions = Partitions::new(&plan);
         for (index, (task, timed)) in plan.tasks.iter_mut().zip(tasks).enumerate() {
-            task.set_releases(index, options);
             task.shortened_deadline = Some(task.deadline).filter(|&due| due < timed.deadline);
             (task.deadline, task.bound) = (timed.deadline, timed.deadline);
             task.platform_bound = options.platform.as_ref().map(|_| timed.deadline);
