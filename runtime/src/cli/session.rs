@@ -64,6 +64,7 @@ pub struct Session {
     #[arg(long, value_name = "RULE", default_value = "queue", help_heading = JOBS)]
     #[arg(value_parser = choice(&[
         ("queue", Overload::Queue(0), "It waits, up to --queue-limit; later ones are skipped"),
+        ("newest", Overload::Newest, "It waits in place of an older one, which is skipped"),
         ("skip", Overload::Skip, "It is skipped"),
         ("stop", Overload::Stop, "It is skipped, and the run ends"),
     ]))]

@@ -2,7 +2,9 @@
 
 use std::collections::VecDeque;
 
-use super::{EarlyRelease, JobEnd, Overload, Reason, Releases, Rules};
+use super::event::{JobEnd, Reason};
+use super::pace::Pace;
+use super::rules::{EarlyRelease, Overload, Releases, Rules};
 use crate::analysis::TaskPlan;
 use crate::model::{Nanos, Workload};
 
@@ -14,79 +16,108 @@ const DEFERRED: usize = 64;
 pub(super) struct Arrival {
     /// Its record so far.
     pub job: JobEnd,
-    /// How long after its release the application told of it.
-    pub late: Nanos,
+    /// How late the runtime's timer was for it. Admission allows for that, so it costs no budget.
+    pub timer_delay: Nanos,
 }
 
 #[derive(Debug)]
 pub(super) struct Arrivals {
     task: usize,
     period: Nanos,
-    lanes: usize,
+    /// The most by which the timer delays a release, to imitate a sensor.
+    drawn_jitter: Nanos,
     source: Releases,
     early: EarlyRelease,
+    pub overload: Overload,
     workload: Workload,
     /// The number of the next job.
     issued: u64,
     /// No job has this number or a higher one.
     limit: u64,
-    /// The lane of the next job that takes effect.
-    lane: usize,
-    /// The next release that is not the application's.
+    /// No job is released at this time or later.
+    end: Nanos,
+    /// The next release by the timer, and its place in the rhythm.
     timer: Option<Nanos>,
-    /// The earliest release of the application's next job. Releases are at least a period apart,
-    /// which is all that admission assumes.
-    earliest: Nanos,
-    deferred: VecDeque<Arrival>,
-    most_deferred: usize,
+    place: Nanos,
+    /// Of the application's releases, if early ones are deferred or refused.
+    pace: Pace,
+    /// The first request that was refused as too soon since the last job.
+    refused_since: Option<Nanos>,
+    /// The application's releases that have yet to take effect.
+    requests: VecDeque<Arrival>,
+    most_requests: usize,
     /// In effect, but without a slot.
-    pub waiting: VecDeque<Arrival>,
-    pub most_waiting: usize,
+    waiting: VecDeque<Arrival>,
+    most_waiting: usize,
 }
 
 impl Arrivals {
     pub fn new(task: usize, plan: &TaskPlan, rules: &Rules) -> Self {
-        let source = rules.source(task);
-        let limit = rules.jobs.unwrap_or(u64::MAX);
-        let (most_waiting, most_deferred) = match rules.overload {
+        let (source, own) = (rules.source(task), rules.of_task(task));
+        let overload = own.overload.unwrap_or(rules.overload);
+        let (most_waiting, most_requests) = match overload {
             Overload::Queue(most) => (most, most.max(1)),
+            Overload::Newest => (1, DEFERRED),
             Overload::Skip | Overload::Stop => (0, DEFERRED),
         };
-        Self {
+        let mut arrivals = Self {
             task,
             period: plan.period,
-            lanes: plan.lanes.len(),
+            drawn_jitter: if own.punctual { 0 } else { plan.task.jitter() },
             source,
-            early: rules.early_release,
+            early: own.early_release.unwrap_or(rules.early_release),
+            overload,
             workload: rules.workload,
             issued: 0,
-            limit,
-            lane: 0,
-            timer: (source != Releases::Manual && limit > 0).then_some(0),
-            earliest: 0,
-            deferred: VecDeque::with_capacity(if source == Releases::Manual {
-                most_deferred
+            limit: rules.jobs.unwrap_or(u64::MAX),
+            end: rules.duration.unwrap_or(Nanos::MAX),
+            timer: None,
+            place: plan.offset,
+            pace: Pace::new(plan.period, plan.task.jitter()),
+            refused_since: None,
+            requests: VecDeque::with_capacity(if source == Releases::Manual {
+                most_requests
             } else {
                 0
             }),
-            most_deferred,
-            waiting: VecDeque::with_capacity(most_waiting),
+            most_requests,
+            waiting: VecDeque::with_capacity(most_waiting + plan.in_flight + 1),
             most_waiting,
+        };
+        if source != Releases::Manual {
+            arrivals.set_timer(0);
         }
+        arrivals
+    }
+
+    /// Sets the timer for the job at `place`, or ends the releases.
+    fn set_timer(&mut self, not_before: Nanos) {
+        let delay = self.workload.jitter(self.drawn_jitter, self.task, self.issued);
+        let release = self.place.saturating_add(delay).max(not_before);
+        if release >= self.end {
+            self.limit = self.issued;
+        }
+        self.timer = (self.issued < self.limit).then_some(release);
     }
 
     /// Whether the application may release a job.
-    pub fn takes_requests(&self) -> bool {
-        self.source == Releases::Manual && self.issued < self.limit
+    pub fn takes_requests(&self, now: Nanos) -> bool {
+        self.source == Releases::Manual && self.issued < self.limit && now < self.end
     }
 
     /// No job is here, and none will come.
     pub fn is_drained(&self) -> bool {
-        self.issued >= self.limit && self.deferred.is_empty() && self.waiting.is_empty()
+        self.issued >= self.limit && self.requests.is_empty() && self.waiting.is_empty()
     }
 
-    pub fn next_due(&self) -> Option<Nanos> {
-        self.timer.or(self.deferred.front().map(|arrival| arrival.job.release))
+    /// The next release that is already known.
+    pub fn next_release(&self) -> Option<Nanos> {
+        self.timer.or(self.requests.front().map(|arrival| arrival.job.release))
+    }
+
+    /// When the application's releases end, if that is still to be noticed.
+    pub fn closing_time(&self) -> Option<Nanos> {
+        Some(self.end).filter(|&end| end < Nanos::MAX && self.takes_requests(0))
     }
 
     fn issue(&mut self, release: Nanos, now: Nanos) -> JobEnd {
@@ -98,42 +129,78 @@ impl Arrivals {
     /// The application's release. The record has a reason if the job was turned away.
     pub fn request(&mut self, requested: Nanos, ticket: u32, now: Nanos) -> JobEnd {
         let mut job = JobEnd { ticket, ..self.issue(requested, now) };
-        let release = requested.max(self.earliest);
+        let release = match self.early {
+            EarlyRelease::Start => requested,
+            EarlyRelease::Defer | EarlyRelease::Refuse => self.pace.earliest(requested),
+        };
         if release > requested && self.early == EarlyRelease::Refuse {
             job.reason = Some(Reason::TooSoon);
-        } else if self.deferred.len() >= self.most_deferred {
+            self.refused_since.get_or_insert(requested);
+        } else if self.requests.len() >= self.most_requests {
             job.reason = Some(Reason::Overload);
         } else {
             job.release = release;
-            self.earliest = release.saturating_add(self.period);
-            self.deferred.push_back(Arrival { job, late: now.saturating_sub(release) });
+            job.lag = release.saturating_sub(self.refused_since.take().unwrap_or(requested));
+            self.pace.take(release);
+            self.requests.push_back(Arrival { job, timer_delay: 0 });
         }
         job
     }
 
     /// The next release that has fallen due.
-    pub fn pop_due(&mut self, now: Nanos) -> Option<Arrival> {
-        let due = self.next_due().filter(|&due| due <= now)?;
-        let Arrival { job, late } = match self.deferred.pop_front() {
-            Some(arrival) => arrival,
+    fn pop_due(&mut self, now: Nanos) -> Option<Arrival> {
+        let due = self.next_release().filter(|&due| due <= now)?;
+        let job = match self.requests.pop_front() {
+            Some(request) => request.job,
             None => {
-                let job = self.issue(due, now);
-                self.timer =
-                    (self.source == Releases::Periodic && self.issued < self.limit).then(|| {
-                        due.saturating_add(self.workload.gap(self.period, self.task, job.job))
-                    });
-                Arrival { job, late: 0 }
+                let job = JobEnd { noticed: due, ..self.issue(due, now) };
+                self.timer = None;
+                if self.source == Releases::Periodic {
+                    let gap = self.workload.gap(self.period, self.task, job.job);
+                    self.place = self.place.saturating_add(gap);
+                    self.set_timer(due);
+                }
+                job
             }
         };
-        let lane = self.lane;
-        self.lane = (lane + 1) % self.lanes.max(1);
-        Some(Arrival { job: JobEnd { noticed: now, lane, ..job }, late })
+        let timer_delay = now - job.noticed.max(due);
+        Some(Arrival { job: JobEnd { noticed: now, ..job }, timer_delay })
+    }
+
+    /// Puts the releases that have fallen due in line for `free` slots, and passes those that do
+    /// not fit to `skip`. Returns whether any of them has to wait or was skipped.
+    ///
+    /// Several are due at once after a pause. Of those the newest are kept, since their data is.
+    pub fn line_up(&mut self, free: usize, now: Nanos, mut skip: impl FnMut(JobEnd)) -> bool {
+        let (room, first_to_go) = match self.overload {
+            Overload::Newest => (free.max(1), 0),
+            _ => (free + self.most_waiting, self.waiting.len()),
+        };
+        let mut crowded = false;
+        while let Some(arrival) = self.pop_due(now) {
+            self.waiting.push_back(arrival);
+            crowded = self.waiting.len() > free;
+            if self.waiting.len() > room
+                && let Some(Arrival { job, .. }) = self.waiting.remove(first_to_go)
+            {
+                skip(job);
+            }
+        }
+        if self.source == Releases::Manual && now >= self.end {
+            self.limit = self.issued;
+        }
+        crowded
+    }
+
+    /// The job that has waited longest.
+    pub fn pop_waiting(&mut self) -> Option<Arrival> {
+        self.waiting.pop_front()
     }
 
     /// A job has left its slot.
     pub fn job_left(&mut self, now: Nanos) {
-        if self.source == Releases::BackToBack && self.issued < self.limit {
-            self.timer = Some(now);
+        if self.source == Releases::BackToBack {
+            self.set_timer(now);
         }
     }
 
@@ -147,6 +214,6 @@ impl Arrivals {
     /// Ends the releases, and gives up the jobs that have no slot.
     pub fn close(&mut self) -> impl Iterator<Item = JobEnd> + '_ {
         (self.limit, self.timer) = (self.issued, None);
-        self.waiting.drain(..).chain(self.deferred.drain(..)).map(|arrival| arrival.job)
+        self.waiting.drain(..).chain(self.requests.drain(..)).map(|arrival| arrival.job)
     }
 }

@@ -7,7 +7,9 @@ use super::arrivals::{Arrival, Arrivals};
 use super::cores::Cores;
 use super::idle_time::IdleTime;
 use super::job::{Job, Layout};
+use super::pace::Pace;
 use super::supply::Supply;
+use super::watchdog::Watchdog;
 use super::{Assignment, Event, JobEnd, Overload, Overrun, Reason, Rules, Subjob};
 use crate::analysis::{Plan, Reservation, TaskPlan};
 use crate::error::Result;
@@ -41,7 +43,7 @@ struct Slot {
     state: State,
     job: JobEnd,
     /// When an active slot counts as hung, or a draining one as stuck.
-    alarm: Option<Nanos>,
+    alarm: Option<Watchdog>,
 }
 
 #[derive(Debug)]
@@ -50,12 +52,16 @@ struct Task {
     slots: Range<usize>,
     deadline: Nanos,
     lanes: Vec<Vec<Reservation>>,
+    next_lane: usize,
+    /// Of the jobs that got budgets.
+    pace: Pace,
+    overrun: Overrun,
     hang_limit: Option<Nanos>,
 }
 
 impl Task {
     fn lane(&self, job: &JobEnd) -> &[Reservation] {
-        self.lanes.get(job.lane).map_or(&[], Vec::as_slice)
+        self.lanes.get(job.lane).filter(|_| job.granted.is_some()).map_or(&[], Vec::as_slice)
     }
 }
 
@@ -72,8 +78,6 @@ pub struct Dispatcher {
     supply: Supply,
     tasks: Box<[Task]>,
     slots: Box<[Slot]>,
-    overload: Overload,
-    overrun: Overrun,
     active: usize,
     abandoned: Vec<(usize, JobEnd)>,
     /// When the jobs still active are cancelled.
@@ -105,6 +109,9 @@ impl Dispatcher {
                 slots: slots.len()..slots.len() + task.in_flight,
                 deadline: task.budget_deadline(),
                 lanes: task.lanes.clone(),
+                next_lane: 0,
+                pace: Pace::new(task.period, task.task.jitter()),
+                overrun: rules.of_task(index).overrun.unwrap_or(rules.overrun),
                 hang_limit: rules.hang_limit.or_else(|| hang_limit(task)),
             });
             for _ in 0..task.in_flight {
@@ -121,11 +128,12 @@ impl Dispatcher {
             supply: Supply::new(plan, slots.len()),
             idle_time: plan.reservation.map(|_| IdleTime::new(tasks.len(), slots.len())),
             abandoned: Vec::with_capacity(slots.len()),
-            timer: tasks.iter().filter_map(|task| task.arrivals.next_due()).min(),
+            timer: (tasks.iter())
+                .flat_map(|task| [task.arrivals.next_release(), task.arrivals.closing_time()])
+                .flatten()
+                .min(),
             tasks: tasks.into(),
             slots: slots.into(),
-            overload: rules.overload,
-            overrun: rules.overrun,
             active: 0,
             last_call: None,
             disturbed: false,
@@ -181,7 +189,7 @@ impl Dispatcher {
 
     /// The next release that is already known.
     pub fn next_release(&self) -> Option<Nanos> {
-        self.tasks.iter().filter_map(|task| task.arrivals.next_due()).min()
+        self.tasks.iter().filter_map(|task| task.arrivals.next_release()).min()
     }
 
     /// A core whose assignment may have changed.
@@ -256,7 +264,7 @@ impl Dispatcher {
         now: Nanos,
         sink: &mut impl Sink,
     ) -> Result<u64, Reason> {
-        let open = self.tasks.get_mut(task).filter(|task| task.arrivals.takes_requests());
+        let open = self.tasks.get_mut(task).filter(|task| task.arrivals.takes_requests(now));
         let job = open.ok_or(Reason::Shutdown)?.arrivals.request(requested.min(now), ticket, now);
         self.disturbed = true;
         if let Some(reason) = job.reason {
@@ -292,9 +300,13 @@ impl Dispatcher {
         if self.disturbed {
             self.disturbed = false;
             self.supply.settle(now, &mut self.cores, sink);
-            let alarms = self.slots.iter().filter_map(|slot| slot.alarm);
+            let alarms = self.slots.iter().filter_map(|slot| Some(slot.alarm?.alarm));
+            let of_tasks = self.tasks.iter().flat_map(|task| {
+                let grant = self.oldest_early(task).map(|_| task.pace.earliest(0));
+                [task.arrivals.closing_time(), grant]
+            });
             let others = [self.next_release(), self.supply.next_expiry(), self.last_call];
-            self.timer = alarms.chain(others.into_iter().flatten()).min();
+            self.timer = alarms.chain(of_tasks.chain(others).flatten()).min();
         }
         let Some(idle_time) = &mut self.idle_time else { return self.cores.settle() };
         let job = |slot: usize| &self.slots[slot].job;
@@ -320,14 +332,14 @@ impl Dispatcher {
         self.disturbed = true;
         while let Some(slot) = self.supply.expire(now, &mut self.cores, sink) {
             self.slots[slot].job.exhausted = Some(now);
-            match self.overrun {
+            match self.tasks[self.slots[slot].job.task].overrun {
                 Overrun::Continue => self.join_pool(slot, self.slots[slot].job.task, now),
                 Overrun::Cancel => self.abandon(slot, Reason::Budget, now, sink),
             }
         }
         let closing = self.last_call.take_if(|time| *time <= now).is_some();
         for slot in 0..self.slots.len() {
-            let alarmed = self.slots[slot].alarm.take_if(|time| *time <= now).is_some();
+            let alarmed = self.slots[slot].alarm.take_if(|alarm| alarm.has_expired(now)).is_some();
             match self.slots[slot].state {
                 State::Active if alarmed => self.abandon(slot, Reason::Hung, now, sink),
                 State::Active if closing => self.abandon(slot, Reason::Shutdown, now, sink),
@@ -351,67 +363,97 @@ impl Dispatcher {
         now: Nanos,
         sink: &mut impl Sink,
     ) -> Option<(u64, Reason)> {
+        while let Some(slot) = self.oldest_early(&self.tasks[task]) {
+            let granted = self.tasks[task].pace.earliest(self.slots[slot].job.release);
+            if granted > now {
+                break;
+            }
+            self.cores.dismiss(slot);
+            self.grant(slot, granted, 0, now);
+        }
         let slots = self.tasks[task].slots.clone();
-        let blocked = slots.clone().all(|slot| self.slots[slot].state == State::Stuck);
+        let count = |state| self.slots[slots.clone()].iter().filter(|it| it.state == state).count();
+        let (free, blocked) = (count(State::Free), count(State::Stuck) == slots.len());
+        let reason = if blocked { Reason::Blocked } else { Reason::Overload };
         let mut skipped = None;
-        loop {
-            let free = slots.clone().find(|&slot| self.slots[slot].state == State::Free);
-            let arrivals = &mut self.tasks[task].arrivals;
-            let waited =
-                if free.is_some() || blocked { arrivals.waiting.pop_front() } else { None };
-            let Some(arrival) = waited.or_else(|| arrivals.pop_due(now)) else { return skipped };
-            if let Some(slot) = free {
-                self.activate(slot, arrival, now, sink);
-                continue;
-            }
-            if !blocked && arrivals.waiting.len() < arrivals.most_waiting {
-                arrivals.waiting.push_back(arrival);
-            } else {
-                let reason = if blocked { Reason::Blocked } else { Reason::Overload };
-                skipped = Some((arrival.job.job, reason));
-                self.skip(arrival.job, reason, now, sink);
-            }
+        let mut skip = |job: JobEnd| {
+            skipped = Some((job.job, reason));
+            sink.emit(Event::Job(JobEnd { reason: Some(reason), end: now, ..job }));
+        };
+        let arrivals = &mut self.tasks[task].arrivals;
+        let crowded = arrivals.line_up(free, now, &mut skip);
+        while blocked && let Some(arrival) = arrivals.pop_waiting() {
+            skip(arrival.job);
+        }
+        while let Some(slot) = slots.clone().find(|&slot| self.slots[slot].state == State::Free)
+            && let Some(arrival) = self.tasks[task].arrivals.pop_waiting()
+        {
+            self.activate(slot, arrival, now, sink);
+        }
+        if crowded {
             self.ask_for_idle_time(task, now);
         }
+        if skipped.is_some() && self.tasks[task].arrivals.overload == Overload::Stop {
+            self.stop(None, now, sink);
+        }
+        skipped
     }
 
     fn skip(&mut self, job: JobEnd, reason: Reason, now: Nanos, sink: &mut impl Sink) {
         sink.emit(Event::Job(JobEnd { reason: Some(reason), end: now, ..job }));
-        if self.overload == Overload::Stop && reason != Reason::TooSoon {
+        if self.tasks[job.task].arrivals.overload == Overload::Stop && reason != Reason::TooSoon {
             self.stop(None, now, sink);
         }
     }
 
-    fn activate(
-        &mut self,
-        slot: usize,
-        Arrival { mut job, late }: Arrival,
-        now: Nanos,
-        sink: &mut impl Sink,
-    ) {
-        let task = &self.tasks[job.task];
-        let (lane, deadline) = (task.lane(&job), job.release.saturating_add(task.deadline));
-        let waited = late + now - job.noticed;
-        let served = self.supply.grant(slot, &job, lane, deadline, waited);
+    /// The slot of the task's oldest job that runs ahead of its budgets.
+    fn oldest_early(&self, task: &Task) -> Option<usize> {
+        let is_early = |&slot: &usize| {
+            let Slot { state, job, .. } = &self.slots[slot];
+            !task.lanes.is_empty() && *state == State::Active && job.granted.is_none()
+        };
+        task.slots.clone().filter(is_early).min_by_key(|&slot| self.slots[slot].job.job)
+    }
+
+    /// Gives the job in `slot` its budgets as of `granted`, less the time that it has `waited`.
+    fn grant(&mut self, slot: usize, granted: Nanos, waited: Nanos, now: Nanos) -> bool {
+        let job = &mut self.slots[slot].job;
+        let task = &mut self.tasks[job.task];
+        (job.lane, job.granted) = (task.next_lane, Some(granted));
+        task.next_lane = (task.next_lane + 1) % task.lanes.len();
+        task.pace.take(granted);
+        let (lane, deadline) = (task.lane(job), granted.saturating_add(task.deadline));
         if let Some(idle_time) = &mut self.idle_time {
             idle_time.open(slot, job.task, lane, waited, now);
         }
-        if !served && !lane.is_empty() {
-            job.exhausted = Some(now);
-            if self.overrun == Overrun::Cancel {
-                return sink.emit(Event::Job(JobEnd {
-                    reason: Some(Reason::Budget),
-                    end: now,
-                    ..job
-                }));
+        self.supply.grant(slot, job, lane, deadline, waited)
+    }
+
+    fn activate(&mut self, slot: usize, arrival: Arrival, now: Nanos, sink: &mut impl Sink) {
+        let Arrival { job, timer_delay } = arrival;
+        let task = &self.tasks[job.task];
+        // An early job that has also waited for a slot gets whole budgets, as of now.
+        let granted = Some(task.pace.earliest(job.release)).filter(|&time| time > job.release);
+        let granted = granted.map_or(job.release, |time| time.max(now));
+        let overrun = task.overrun;
+        let alarm = task.hang_limit.map(|limit| Watchdog::new(limit, now));
+        self.slots[slot].job = job;
+        if task.lanes.is_empty() || granted > now {
+            if let Some(idle_time) = &mut self.idle_time {
+                idle_time.open(slot, job.task, &[], 0, now);
             }
-        }
-        let alarm = task.hang_limit.map(|limit| now.saturating_add(limit));
-        if !served {
             self.join_pool(slot, job.task, now);
+        } else if !self.grant(slot, granted, (now - granted).saturating_sub(timer_delay), now) {
+            let job = &mut self.slots[slot].job;
+            job.exhausted = Some(now);
+            if overrun == Overrun::Cancel {
+                let job = JobEnd { reason: Some(Reason::Budget), end: now, ..*job };
+                return sink.emit(Event::Job(job));
+            }
+            self.join_pool(slot, arrival.job.task, now);
         }
-        job.activated = Some(now);
-        self.slots[slot] = Slot { state: State::Active, job, alarm };
+        let slot = &mut self.slots[slot];
+        (slot.state, slot.job.activated, slot.alarm) = (State::Active, Some(now), alarm);
         self.active += 1;
     }
 
@@ -437,7 +479,7 @@ impl Dispatcher {
         }
         self.abandoned.push((slot, job));
         // A node that watches for cancellation gets a moment before later jobs give up on the slot.
-        let alarm = self.tasks[job.task].hang_limit.map(|limit| now.saturating_add(limit / 4));
+        let alarm = self.tasks[job.task].hang_limit.map(|limit| Watchdog::new(limit / 4, now));
         self.slots[slot] = Slot { state: State::Draining, job, alarm };
     }
 

@@ -16,6 +16,7 @@ pub enum Event {
     Service(Service),
     Stall(Stall),
     Fault(Fault),
+    Read(LinkRead),
     Job(JobEnd),
 }
 
@@ -51,7 +52,7 @@ pub struct Slice {
     /// time for which it blocked itself. What the slices hold beyond that, the kernel or host took.
     /// If its job was given up as the slice ended, the time on a core so far: it may have blocked too.
     pub work: Nanos,
-    /// It ran in idle time, after its job had spent its budgets.
+    /// It ran in idle time, before its job had got its budgets or after it had spent them.
     pub background: bool,
 }
 
@@ -75,6 +76,20 @@ pub struct Stall {
     pub core: usize,
     pub start: Nanos,
     pub end: Nanos,
+}
+
+/// A node has taken the newest value of a link, as it started.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[allow(missing_docs)]
+pub struct LinkRead {
+    /// The reader's task and job.
+    pub task: usize,
+    pub job: u64,
+    /// An index into the plan's links.
+    pub link: usize,
+    /// The job that wrote the value; `None` before the first.
+    pub from_job: Option<u64>,
+    pub time: Nanos,
 }
 
 /// A node's error or panic.
@@ -140,7 +155,7 @@ pub struct JobEnd {
     pub task: usize,
     /// Counts the task's releases from 0.
     pub job: u64,
-    /// The lane whose reservations it got; refused releases take no turn.
+    /// The lane whose reservations it got. Only jobs that get budgets take a turn.
     pub lane: usize,
     /// What the application passed with a manual release.
     pub ticket: u32,
@@ -148,10 +163,16 @@ pub struct JobEnd {
     pub requested: Nanos,
     /// The nominal release, from which the response time counts.
     pub release: Nanos,
+    /// For how long the rule for early releases kept the application from a job: since this
+    /// request, or since the first of those that were refused just before it.
+    pub lag: Nanos,
     /// When the runtime acted on the release.
     pub noticed: Nanos,
     /// When it got under way: later than `noticed` if it waited for an earlier job.
     pub activated: Option<Nanos>,
+    /// In reservations, the instant from which its budgets counted. That is `release`, unless the
+    /// job came early. `None` if it had ended by then, and on dedicated cores.
+    pub granted: Option<Nanos>,
     /// When its last subjob ended, or when it was given up.
     pub end: Nanos,
     /// `None` if it completed.

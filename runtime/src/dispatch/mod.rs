@@ -13,11 +13,15 @@ mod dispatcher;
 mod event;
 mod idle_time;
 mod job;
+mod pace;
 mod rank_set;
 mod rules;
 mod supply;
+mod watchdog;
 
 pub use cores::{Assignment, Subjob};
 pub use dispatcher::{Dispatcher, Sink};
-pub use event::{Ending, Event, Fault, JobEnd, NodeError, Outcome, Reason, Service, Slice, Stall};
-pub use rules::{EarlyRelease, Overload, Overrun, Releases, Rules};
+pub use event::{
+    Ending, Event, Fault, JobEnd, LinkRead, NodeError, Outcome, Reason, Service, Slice, Stall,
+};
+pub use rules::{EarlyRelease, Overload, Overrun, Releases, Rules, TaskRules};

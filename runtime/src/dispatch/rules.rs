@@ -5,6 +5,9 @@ use crate::error::{Error, Result};
 use crate::model::{Nanos, Workload};
 
 /// What becomes of a release that finds its task still busy with as many jobs as may overlap.
+///
+/// After a pause of the process, many releases fall due at once. If they do not all fit, the oldest
+/// of them are skipped under every rule.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Overload {
@@ -14,6 +17,10 @@ pub enum Overload {
     Skip,
     /// The job is skipped, and the run releases no more.
     Stop,
+    /// The job waits, and takes the place of one that was waiting, which is skipped. Choose this
+    /// when only the newest input matters, as for a controller or a display: the next job starts
+    /// as soon as the task is free, and with the newest data.
+    Newest,
 }
 
 impl Default for Overload {
@@ -33,26 +40,43 @@ pub enum Overrun {
     Cancel,
 }
 
-/// What becomes of a release sooner than one period after the last.
+/// What becomes of a release that is *early*: one that comes sooner after the earlier ones than the
+/// task's period and jitter allow.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EarlyRelease {
-    /// It takes effect once the period has passed.
-    #[default]
+    /// It takes effect once it is no longer early, and its deadline counts from then. If the
+    /// application's clock runs fast, these delays add up.
     Defer,
     /// It is refused, and logged as skipped.
     Refuse,
+    /// The job starts at once, and its deadline counts from the request. In reservations it runs in
+    /// idle time until its budgets are due, so that it takes nothing from another task. No bound
+    /// covers a job that had to wait for its budgets or for an earlier job.
+    #[default]
+    Start,
 }
 
 /// Where a task's releases come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Releases {
-    /// From the timer, at time 0 and then a period apart, or more if the workload draws gaps.
+    /// From the timer, at the task's offset and then a period apart, or more if the workload draws gaps.
     Periodic,
     /// From the application.
     Manual,
     /// Each at the end of the job before, whatever the period. Only on dedicated cores.
     BackToBack,
+}
+
+/// Where one task departs from the [`Rules`] of its run.
+#[derive(Debug, Clone, Copy, Default)]
+#[allow(missing_docs)]
+pub struct TaskRules {
+    pub overload: Option<Overload>,
+    pub overrun: Option<Overrun>,
+    pub early_release: Option<EarlyRelease>,
+    /// The timer releases it on time. Otherwise it draws delays up to the task's jitter.
+    pub punctual: bool,
 }
 
 /// The rules of one run.
@@ -62,13 +86,17 @@ pub struct Rules {
     pub releases: Vec<Releases>,
     /// How many jobs each task releases; `None` for no end.
     pub jobs: Option<u64>,
+    /// No job is released at this time or later.
+    pub duration: Option<Nanos>,
+    /// One for each task. A task without one departs in nothing.
+    pub tasks: Vec<TaskRules>,
     /// See [`Overload`].
     pub overload: Overload,
     /// See [`Overrun`].
     pub overrun: Overrun,
     /// See [`EarlyRelease`].
     pub early_release: EarlyRelease,
-    /// A job under way for this long is given up as hung. If `None`, a real run derives it from
+    /// A job under way for this long is given up as hung; pauses do not count. If `None`, a real run derives it from
     /// the task, and a simulation has none.
     pub hang_limit: Option<Nanos>,
     /// Sporadic gaps, and the execution times of synthetic nodes.
@@ -84,6 +112,11 @@ impl Rules {
         self.releases.get(task).copied().unwrap_or(Releases::Periodic)
     }
 
+    /// Where task number `task` departs from the others.
+    pub fn of_task(&self, task: usize) -> TaskRules {
+        self.tasks.get(task).copied().unwrap_or_default()
+    }
+
     /// Whether they can apply to `plan`.
     pub fn check(&self, plan: &Plan) -> Result<()> {
         if plan.reservation.is_some() && self.releases.contains(&Releases::BackToBack) {
@@ -94,13 +127,18 @@ impl Rules {
 
     /// The part of [`check`](Self::check) that needs no plan.
     pub fn check_limits(&self) -> Result<()> {
-        let problem = match self.overload {
-            Overload::Queue(most) if most > Self::MOST_QUEUED => {
-                format!("a queue of {most} jobs is past the limit of {}", Self::MOST_QUEUED)
+        for overload in self.tasks.iter().filter_map(|task| task.overload).chain([self.overload]) {
+            if let Overload::Queue(most) = overload
+                && most > Self::MOST_QUEUED
+            {
+                let limit = Self::MOST_QUEUED;
+                let problem = format!("a queue of {most} jobs is past the limit of {limit}");
+                return Err(Error::input(problem));
             }
-            _ if self.hang_limit == Some(0) => "the hang limit must be more than zero".into(),
-            _ => return Ok(()),
-        };
-        Err(Error::input(problem))
+        }
+        if self.hang_limit == Some(0) {
+            return Err(Error::input("the hang limit must be more than zero"));
+        }
+        Ok(())
     }
 }

@@ -101,7 +101,9 @@ impl Sink for Log {
             Event::Service(service) => self.push_detail(event, service.end),
             Event::Stall(stall) => self.push_detail(event, stall.end),
             Event::Job(job) => self.push_job(job),
-            Event::Fault(_) => self.lost_events += u64::from(self.ring.push(event).is_err()),
+            Event::Fault(_) | Event::Read(_) => {
+                self.lost_events += u64::from(self.ring.push(event).is_err())
+            }
         }
     }
 }

@@ -46,6 +46,13 @@ impl Workload {
         period.saturating_add(self.draw([index as u64, job, u64::MAX], most))
     }
 
+    /// By how much job `job` is released after its place in the rhythm. Half of the draws are 0 or
+    /// `jitter`, since the extremes put jobs closest together.
+    pub fn jitter(&self, jitter: Nanos, index: usize, job: u64) -> Nanos {
+        let wide = self.draw([index as u64, job, u64::MAX - 1], 2 * jitter);
+        wide.saturating_sub(jitter / 2).min(jitter)
+    }
+
     /// Uniform in `0..=most`, by SplitMix64's mixing function.
     fn draw(&self, keys: [u64; 3], most: Nanos) -> Nanos {
         if most == 0 {

@@ -142,6 +142,7 @@ impl Recorder {
                 }
             }
             Event::Fault(fault) => self.fault(fault),
+            Event::Read(_) => {}
             Event::Job(end) => return Some(self.job(end)),
         }
         None

@@ -22,8 +22,8 @@ pub fn simulate_while(
     sink: impl FnMut(Event),
     mut go_on: impl FnMut() -> bool,
 ) -> Result<()> {
-    if rules.jobs.is_none() || rules.releases.contains(&Releases::Manual) {
-        return Err(Error::input("a simulation needs a number of jobs, released by the timer"));
+    if rules.jobs.or(rules.duration).is_none() || rules.releases.contains(&Releases::Manual) {
+        return Err(Error::input("a simulation needs an end, and jobs released by the timer"));
     }
     let dispatcher = Dispatcher::new(plan, rules, |_| None)?;
     let mut simulator = Simulator {

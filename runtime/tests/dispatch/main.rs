@@ -1,6 +1,10 @@
 //! The dispatcher in virtual time.
 
 mod jobs;
+#[expect(dead_code, reason = "shared with the tests of reservations")]
+#[path = "../reservations/machine.rs"]
+mod machine;
+mod releases;
 mod rule;
 
 use dagtime::internals::analysis::Plan;

@@ -54,8 +54,8 @@ fn an_early_release_is_deferred_by_a_period() {
         tickets.set(tickets.get() * 10 + context.ticket() as usize);
         Ok(())
     });
-    let (handle, events) =
-        start(plan(1, &[], Policy::Paths, 20 * MILLISECOND), vec![node], manual(3));
+    let rules = Rules { early_release: EarlyRelease::Defer, ..manual(3) };
+    let (handle, events) = start(plan(1, &[], Policy::Paths, 20 * MILLISECOND), vec![node], rules);
     let numbers = [1, 2, 3, 4].map(|ticket| handle.release(0, Some(0), ticket));
     assert_eq!(numbers, [Ok(0), Ok(1), Ok(2), Err(Reason::Shutdown)]);
     let log = Log::collect(events);

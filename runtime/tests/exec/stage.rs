@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use dagtime::internals::analysis::{self, Plan, PlanOptions, Policy};
 use dagtime::internals::dispatch::{
-    Event, Fault, JobEnd, NodeError, Reason, Rules, Service, Slice, Stall,
+    Event, Fault, JobEnd, LinkRead, NodeError, Reason, Rules, Service, Slice, Stall,
 };
 use dagtime::internals::exec::{self, Body, Context, Events, Finish, Handle};
 use dagtime::internals::model::{Dag, MILLISECOND, Nanos, NodeId, SECOND, Task};
@@ -123,6 +123,7 @@ pub struct Log {
     pub slices: Vec<Slice>,
     pub services: Vec<Service>,
     pub stalls: Vec<Stall>,
+    pub reads: Vec<LinkRead>,
     pub faults: Vec<Fault>,
     pub finish: Finish,
 }
@@ -135,6 +136,7 @@ impl Log {
             Event::Job(job) => log.jobs.push(job),
             Event::Slice(slice) => log.slices.push(slice),
             Event::Service(service) => log.services.push(service),
+            Event::Read(read) => log.reads.push(read),
             Event::Fault(fault) => log.faults.push(fault),
             Event::Stall(stall) => log.stalls.push(stall),
         }) {

@@ -2,7 +2,7 @@
 
 use dagtime::internals::analysis::generate::Random;
 use dagtime::internals::analysis::{Plan, Platform};
-use dagtime::internals::dispatch::{Assignment, Dispatcher, Event, JobEnd, Rules, Subjob};
+use dagtime::internals::dispatch::{Assignment, Dispatcher, Event, JobEnd, Reason, Rules, Subjob};
 use dagtime::internals::model::{Nanos, Workload};
 use std::collections::HashMap;
 
@@ -62,8 +62,11 @@ impl<'a> Machine<'a> {
     }
 
     pub fn release(&mut self, task: usize) {
-        let now = self.now;
-        self.dispatcher.release(task, now, 0, now, &mut collect(&mut self.ended)).unwrap();
+        self.request(task).unwrap();
+    }
+
+    pub fn request(&mut self, task: usize) -> Result<u64, Reason> {
+        self.dispatcher.release(task, self.now, 0, self.now, &mut collect(&mut self.ended))
     }
 
     /// Handles this instant: completions, then timers, then the subjobs of no cost that start.
@@ -111,6 +114,9 @@ impl<'a> Machine<'a> {
                     self.left.remove(&(subjob.slot, subjob.node));
                     self.dispatcher.finish(subjob, true, self.now, &mut collect(&mut self.ended));
                     core.ready = self.now;
+                    if self.ended.last().is_some_and(|job| job.end == self.now) {
+                        self.dispatcher.tick(self.now, &mut collect(&mut self.ended));
+                    }
                     any = true;
                 }
             }

@@ -78,13 +78,14 @@ fn rules(random: &mut Rng, plan: &Plan, jobs: u64) -> Rules {
                 Overload::Queue(400),
                 Overload::Queue(2),
                 Overload::Skip,
+                Overload::Newest,
                 Overload::Stop,
             ],
         ),
         overrun: pick(random, &[Overrun::Continue, Overrun::Cancel]),
         early_release: pick(
             random,
-            &[EarlyRelease::Defer, EarlyRelease::Defer, EarlyRelease::Refuse],
+            &[EarlyRelease::Start, EarlyRelease::Start, EarlyRelease::Defer, EarlyRelease::Refuse],
         ),
         hang_limit: Some(3600 * SECOND),
         workload: Workload {
@@ -93,6 +94,7 @@ fn rules(random: &mut Rng, plan: &Plan, jobs: u64) -> Rules {
             most_gap: pick(random, &[0.0, 1.0]),
             replay: false,
         },
+        ..Rules::default()
     }
 }
 

@@ -70,7 +70,7 @@ impl<'a> Audit<'a> {
                 self.open_jobs[service.task].of(service.job).services.push(*service);
             }
             Event::Stall(stall) => self.stall(stall),
-            Event::Fault(_) => {}
+            Event::Fault(_) | Event::Read(_) => {}
             Event::Job(end) => {
                 let in_flight = self.plan.tasks[end.task].in_flight;
                 let events = self.open_jobs[end.task].take(end.job, in_flight);
