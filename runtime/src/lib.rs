@@ -47,7 +47,7 @@
 //! | `dagtime::job` | debug | each job, with its outcome and times |
 //! | `dagtime::miss` | warn, info | a missed deadline; an exceeded platform bound |
 //! | `dagtime::fault` | error | a node that failed or hung; a log that could not be written |
-//! | `dagtime::note` | warn | each of the [notes](Analysis::notes), at the start |
+//! | `dagtime::note` | warn | each of the [notes](Analysis::notes), at the start; a worker that has lost its CPU or priority |
 //!
 //! # Features
 //!

@@ -216,6 +216,9 @@ typedef struct {
   uint8_t reserved[7];
 } dagtime_stats;
 
+// Code for the start of each worker, which gets that worker's number.
+typedef void (*dagtime_worker_fn)(void *user, size_t worker);
+
 // A node's code. It runs on a real-time thread, so it should not allocate, lock or do I/O.
 // Anything but 0 fails the job and skips the nodes after this one.
 typedef int (*dagtime_node_fn)(void *user, const dagtime_context *context);
@@ -277,7 +280,7 @@ dagtime_status dagtime_runtime_set_require_deadlines(const dagtime_runtime *runt
 dagtime_status dagtime_runtime_set_priority(const dagtime_runtime *runtime,
                                             uint8_t priority);
 
-// With true, locks the process's memory at the start.
+// With true, locks the process's memory from the start until the run is over.
 dagtime_status dagtime_runtime_set_lock_memory(const dagtime_runtime *runtime, bool lock);
 
 // With true, the cores never sleep during the run: a thread of the lowest priority spins on each.
@@ -331,9 +334,17 @@ void dagtime_text_free(char *text);
 // Makes a runtime without tasks. Free it with dagtime_runtime_free().
 dagtime_status dagtime_runtime_new(dagtime_runtime **out);
 
-// Stops the runtime if it is running, and frees it. Null is allowed. No other thread may be using
-// it, and a callback must not call this.
+// Stops the runtime if it is running, and frees it. Null is allowed. Its callbacks may use it until
+// they return, but no other thread may. If a callback may still be running, because it is stuck or
+// is the caller, the runtime's memory is kept. In a forked child this does nothing.
 void dagtime_runtime_free(dagtime_runtime *runtime);
+
+// Calls `function` on each thread that will run nodes, one after the other, during the start. The
+// thread is not yet pinned, so threads that `function` starts, such as OpenMP's, are not confined to
+// one CPU. The floating-point mode that it leaves is restored after every node. `user` may be null.
+dagtime_status dagtime_runtime_on_worker_start(const dagtime_runtime *runtime,
+                                               dagtime_worker_fn function,
+                                               void *user);
 
 // Moves the task's contents into the runtime; the caller still frees `task`. Tasks are numbered
 // from 0 in this order. One task gets the cores to itself; several share them in reservations.
@@ -360,11 +371,13 @@ dagtime_status dagtime_runtime_release_at(const dagtime_runtime *runtime,
                                           uint64_t *job);
 
 // Waits until every task has had its jobs, or the runtime is stopped. By then the logs are complete.
-// Jobs that fail or are late are no error; see dagtime_runtime_stats().
+// Jobs that fail or are late are no error; see dagtime_runtime_stats(). In a callback or a forked
+// child, where the wait would never end, it fails at once.
 dagtime_status dagtime_runtime_wait(const dagtime_runtime *runtime);
 
 // Ends the releases, gives the jobs under way their grace, cancels what is left, and waits. No
-// callback runs afterwards, except the nodes that dagtime_stats.stuck_nodes counts.
+// callback runs afterwards, except the nodes that dagtime_stats.stuck_nodes counts. In a callback it
+// begins the stop, and then fails as dagtime_runtime_wait() does.
 dagtime_status dagtime_runtime_stop(const dagtime_runtime *runtime);
 
 // Writes the tasks as a task file, with each node's longest measured time plus a margin as its
@@ -396,6 +409,10 @@ dagtime_status dagtime_task_set_period(dagtime_task *task, uint64_t period_ns);
 // Sets how soon after its release a job is due: the period unless given. If it is longer, jobs may
 // overlap, so keep a copy of the nodes' data for each dagtime_context_slot().
 dagtime_status dagtime_task_set_deadline(dagtime_task *task, uint64_t deadline_ns);
+
+// Sets how long after its place in the rhythm a release may come: none unless given. Admission then
+// guarantees the deadline of every job k that is released between k periods and `jitter_ns` later.
+dagtime_status dagtime_task_set_jitter(dagtime_task *task, uint64_t jitter_ns);
 
 // Makes dagtime_runtime_release() release the task's jobs, in place of the timer, each with an input
 // of `size` bytes, which may be 0. `buffers` inputs can wait, beyond those of the jobs under way.

@@ -256,7 +256,7 @@ pub extern "C" fn dagtime_runtime_set_priority(runtime: Option<&Runtime>, priori
     set(runtime, Builder::priority, Ok(priority))
 }
 
-/// With true, locks the process's memory at the start.
+/// With true, locks the process's memory from the start until the run is over.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_runtime_set_lock_memory(runtime: Option<&Runtime>, lock: bool) -> Status {
     set(runtime, Builder::lock_memory, Ok(lock))

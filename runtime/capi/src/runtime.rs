@@ -1,5 +1,6 @@
 //! A runtime's life: set up, started, ended, freed.
 
+use std::cell::Cell;
 use std::ffi::{c_char, c_void};
 use std::mem::MaybeUninit;
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
@@ -8,7 +9,7 @@ use std::time::{Duration, Instant};
 use dagtime::{Analysis, Builder};
 use nix::time::{ClockId, clock_gettime};
 
-use crate::status::{self, Failure, Result, Status, guard, required};
+use crate::status::{self, Failure, Result, Status, UserData, guard, required};
 use crate::task::{Bytes, Input, Task, create};
 
 /// Tasks on cores: first set up, then started once.
@@ -26,9 +27,22 @@ struct Setup {
     inputs: Vec<Option<Input>>,
 }
 
+thread_local! {
+    /// The runtime whose start is waiting for a hook on this thread.
+    static STARTING: Cell<usize> = const { Cell::new(0) };
+}
+
 impl Runtime {
-    fn setup(&self) -> MutexGuard<'_, Option<Setup>> {
-        self.setup.lock().unwrap_or_else(PoisonError::into_inner)
+    fn address(&self) -> usize {
+        std::ptr::from_ref(self).addr()
+    }
+
+    /// Waits for a start that is under way.
+    fn setup(&self) -> Result<MutexGuard<'_, Option<Setup>>> {
+        if STARTING.get() == self.address() {
+            return Err(Failure(Status::Order, "the runtime is still starting".into()));
+        }
+        Ok(self.setup.lock().unwrap_or_else(PoisonError::into_inner))
     }
 
     fn too_late(&self) -> Failure {
@@ -40,18 +54,22 @@ impl Runtime {
     }
 
     pub fn configure(&self, change: impl FnOnce(Builder) -> Builder) -> Result<()> {
-        let mut guard = self.setup();
+        let mut guard = self.setup()?;
         let Setup { builder, inputs } = guard.take().ok_or_else(|| self.too_late())?;
         *guard = Some(Setup { builder: change(builder), inputs });
         Ok(())
     }
 
     pub fn started(&self) -> Result<&dagtime::Runtime> {
+        // The first nodes can run before the start has returned.
+        if self.running.get().is_none() {
+            drop(self.setup()?);
+        }
         once_started(&self.running)
     }
 
     pub fn analysis(&self) -> Result<Analysis> {
-        match (&*self.setup(), self.running.get()) {
+        match (&*self.setup()?, self.running.get()) {
             (Some(setup), _) => Ok(setup.builder.analyze()?),
             (None, Some(running)) => Ok(running.analysis().clone()),
             (None, None) => Err(self.too_late()),
@@ -79,14 +97,49 @@ pub unsafe extern "C" fn dagtime_runtime_new(out: *mut *mut Runtime) -> Status {
     unsafe { create(out, || Ok(Runtime { setup, inputs, running })) }
 }
 
-/// Stops the runtime if it is running, and frees it. Null is allowed. No other thread may be using
-/// it, and a callback must not call this.
+/// Stops the runtime if it is running, and frees it. Null is allowed. Its callbacks may use it until
+/// they return, but no other thread may. If a callback may still be running, because it is stuck or
+/// is the caller, the runtime's memory is kept. In a forked child this does nothing.
 #[unsafe(no_mangle)]
-pub extern "C" fn dagtime_runtime_free(runtime: Option<Box<Runtime>>) {
+pub unsafe extern "C" fn dagtime_runtime_free(runtime: *mut Runtime) {
     guard(|| {
-        drop(runtime);
+        // SAFETY: the header's contract. Callbacks may still use it, so it is only borrowed yet.
+        let Some(shared) = (unsafe { runtime.as_ref() }) else { return Ok(()) };
+        if shared.running.get().is_none() {
+            drop(shared.setup()?);
+        }
+        let stopped = shared.running.get().map(dagtime::Runtime::stop);
+        if stopped.is_none_or(|summary| summary.is_ok_and(|it| it.stuck_nodes() == 0)) {
+            // SAFETY: it came from `Box::into_raw`, and no callback runs any more.
+            drop(unsafe { Box::from_raw(runtime) });
+        }
         Ok(())
     });
+}
+
+/// Code for the start of each worker, which gets that worker's number.
+pub type WorkerFn = Option<unsafe extern "C" fn(user: *mut c_void, worker: usize)>;
+
+/// Calls `function` on each thread that will run nodes, one after the other, during the start. The
+/// thread is not yet pinned, so threads that `function` starts, such as OpenMP's, are not confined to
+/// one CPU. The floating-point mode that it leaves is restored after every node. `user` may be null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn dagtime_runtime_on_worker_start(
+    runtime: Option<&Runtime>,
+    function: WorkerFn,
+    user: *mut c_void,
+) -> Status {
+    guard(|| {
+        let (runtime, function) = (required(runtime, "runtime")?, required(function, "function")?);
+        let (address, user) = (runtime.address(), UserData::new(user));
+        let hook = move |worker| {
+            STARTING.set(address);
+            // SAFETY: C gave this function and this pointer to be called so.
+            unsafe { function(user.get(), worker) };
+            STARTING.set(0);
+        };
+        runtime.configure(|builder| builder.on_worker_start(hook))
+    })
 }
 
 /// Moves the task's contents into the runtime; the caller still frees `task`. Tasks are numbered
@@ -98,7 +151,7 @@ pub extern "C" fn dagtime_runtime_add_task(
 ) -> Status {
     guard(|| {
         let (runtime, task) = (required(runtime, "runtime")?, required(task, "task")?);
-        let mut guard = runtime.setup();
+        let mut guard = runtime.setup()?;
         let setup = guard.as_mut().ok_or_else(|| runtime.too_late())?;
         let (task, input) = task.take()?;
         setup.builder =
@@ -113,7 +166,7 @@ pub extern "C" fn dagtime_runtime_add_task(
 pub extern "C" fn dagtime_runtime_start(runtime: Option<&Runtime>) -> Status {
     guard(|| {
         let runtime = required(runtime, "runtime")?;
-        let mut guard = runtime.setup();
+        let mut guard = runtime.setup()?;
         let Setup { builder, inputs } = guard.take().ok_or_else(|| runtime.too_late())?;
         runtime.inputs.get_or_init(|| inputs);
         let running = builder.start()?;
@@ -192,14 +245,16 @@ unsafe fn release(
 }
 
 /// Waits until every task has had its jobs, or the runtime is stopped. By then the logs are complete.
-/// Jobs that fail or are late are no error; see dagtime_runtime_stats().
+/// Jobs that fail or are late are no error; see dagtime_runtime_stats(). In a callback or a forked
+/// child, where the wait would never end, it fails at once.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_runtime_wait(runtime: Option<&Runtime>) -> Status {
     guard(|| Ok(required(runtime, "runtime")?.started()?.wait().map(drop)?))
 }
 
 /// Ends the releases, gives the jobs under way their grace, cancels what is left, and waits. No
-/// callback runs afterwards, except the nodes that dagtime_stats.stuck_nodes counts.
+/// callback runs afterwards, except the nodes that dagtime_stats.stuck_nodes counts. In a callback it
+/// begins the stop, and then fails as dagtime_runtime_wait() does.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_runtime_stop(runtime: Option<&Runtime>) -> Status {
     guard(|| Ok(required(runtime, "runtime")?.started()?.stop().map(drop)?))

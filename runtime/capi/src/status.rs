@@ -99,6 +99,8 @@ pub struct UserData(*mut c_void);
 
 // SAFETY: it is only handed back to C, which the header tells on which threads that happens.
 unsafe impl Send for UserData {}
+// SAFETY: as above.
+unsafe impl Sync for UserData {}
 
 impl UserData {
     pub fn new(pointer: *mut c_void) -> Self {

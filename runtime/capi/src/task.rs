@@ -154,6 +154,13 @@ pub extern "C" fn dagtime_task_set_deadline(task: Option<&mut Task>, deadline_ns
     guard(|| required(task, "task")?.change(|task| task.deadline(deadline)))
 }
 
+/// Sets how long after its place in the rhythm a release may come: none unless given. Admission then
+/// guarantees the deadline of every job k that is released between k periods and `jitter_ns` later.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_task_set_jitter(task: Option<&mut Task>, jitter_ns: u64) -> Status {
+    guard(|| required(task, "task")?.change(|task| task.jitter(Duration::from_nanos(jitter_ns))))
+}
+
 /// Makes dagtime_runtime_release() release the task's jobs, in place of the timer, each with an input
 /// of `size` bytes, which may be 0. `buffers` inputs can wait, beyond those of the jobs under way.
 #[unsafe(no_mangle)]

@@ -1,23 +1,9 @@
 // Tests the C interface as C sees it. scripts/check-c builds it, and runs it in an empty folder.
 #define _POSIX_C_SOURCE 200809L
-#include <dagtime.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 #include <time.h>
 
-enum { MS = 1000000 };
+#include "check.h"
 
-#define TRUE(condition)                                                                      \
-    do {                                                                                     \
-        if (!(condition)) {                                                                  \
-            fprintf(stderr, "line %d: %s\n%s\n", __LINE__, #condition, dagtime_last_error()); \
-            exit(1);                                                                         \
-        }                                                                                    \
-    } while (0)
-#define OK(call) TRUE((call) == DAGTIME_STATUS_OK)
-#define FAILS(call, status, words) \
-    TRUE((call) == DAGTIME_STATUS_##status && strstr(dagtime_last_error(), words))
 #define NO_TASK(call) FAILS(call, NULL, "`task` is null")
 #define NO_RUNTIME(call) FAILS(call, NULL, "`runtime` is null")
 
@@ -68,6 +54,7 @@ static void null_pointers_are_errors(void) {
     FAILS(dagtime_task_load("t.toml", NULL, NULL), NULL, "`out`");
     NO_TASK(dagtime_task_set_period(NULL, 1));
     NO_TASK(dagtime_task_set_deadline(NULL, 1));
+    NO_TASK(dagtime_task_set_jitter(NULL, 1));
     NO_TASK(dagtime_task_set_input(NULL, 1, 1));
     NO_TASK(dagtime_task_add_node(NULL, "a", 1, nothing, NULL));
     NO_TASK(dagtime_task_add_edge(NULL, "a", "b"));
@@ -242,11 +229,26 @@ static void tasks_share_a_core(int reservation, bool realtime) {
     dagtime_runtime_free(runtime);
 }
 
+static void jitter_is_admitted_or_refused(void) {
+    dagtime_bounds bounds;
+    for (int late = 0; late < 2; late++) {
+        // Two jobs that come together cannot both end within a period.
+        dagtime_task *task = one_node("t", 6 * MS, nothing);
+        OK(dagtime_task_set_input(task, 0, 1));
+        OK(dagtime_task_set_jitter(task, late ? 10 * MS : MS));
+        dagtime_runtime *runtime = runtime_of(task);
+        dagtime_status status = dagtime_runtime_bounds(runtime, 0, &bounds, sizeof bounds);
+        TRUE(status == (late ? DAGTIME_STATUS_NOT_ADMITTED : DAGTIME_STATUS_OK));
+        dagtime_runtime_free(runtime);
+    }
+}
+
 int main(void) {
     TRUE(strlen(dagtime_last_error()) == 0 && strchr(dagtime_version(), '.'));
     null_pointers_are_errors();
     calls_out_of_order_are_errors();
     bad_values_are_errors();
+    jitter_is_admitted_or_refused();
     a_failed_job_is_reported_and_later_ones_run();
     bool realtime = a_profile_gives_the_wcets();
     tasks_share_a_core(DAGTIME_RESERVATION_GANG, realtime);

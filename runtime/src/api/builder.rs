@@ -13,6 +13,7 @@ use crate::analysis::{Collection, Policy, ReservationKind};
 use crate::dispatch::{EarlyRelease, Overload, Overrun, Rules};
 use crate::error::Error;
 use crate::model::{self, Workload};
+use crate::os::WorkerHook;
 
 /// Where the costs for the platform bound come from.
 #[derive(Debug, Default)]
@@ -48,6 +49,7 @@ pub struct Builder {
     pub(super) recording: bool,
     pub(super) profiling: bool,
     pub(super) hooks: Vec<Hook>,
+    pub(super) worker_hooks: Vec<WorkerHook>,
 }
 
 impl Builder {
@@ -74,6 +76,7 @@ impl Builder {
             recording: true,
             profiling: false,
             hooks: Vec::new(),
+            worker_hooks: Vec::new(),
         }
     }
 
@@ -84,7 +87,7 @@ impl Builder {
     }
 
     /// Sets how many cores run jobs. Without this or [`cpus`](Self::cpus), all that the calling
-    /// thread may use do.
+    /// thread may use do. Cores that no other run of dagtime is using are chosen first.
     pub fn cores(self, cores: usize) -> Self {
         Self { cores: Some(cores), ..self }
     }
@@ -179,8 +182,9 @@ impl Builder {
         Self { priority: Some(priority), ..self }
     }
 
-    /// Locks the process's memory at the start, so that jobs meet no page faults. Off unless given,
-    /// since it affects the whole process.
+    /// Locks the memory that the process has at the start, so that jobs meet no page faults in it.
+    /// It is unlocked when the last run that asked for this ends. If `RLIMIT_MEMLOCK` is too low,
+    /// the run goes on with a warning. Off unless given, since it affects the whole process.
     pub fn lock_memory(self, lock: bool) -> Self {
         Self { lock_memory: lock, ..self }
     }
@@ -237,6 +241,27 @@ impl Builder {
                 hook(job);
             }
         })
+    }
+
+    /// Calls `hook` on each worker, with the worker's number, before [`start`](Self::start) returns.
+    /// Workers are the threads that run nodes; there are more of them than cores.
+    ///
+    /// The worker is still an ordinary thread then, on the starting thread's CPUs, so threads that
+    /// the hook starts are not confined to one CPU as a node's would be. This is the place to set
+    /// up OpenMP, thread-local data or a signal mask. The floating-point mode that the hook leaves
+    /// is restored after every node. If the hook panics, the start fails.
+    ///
+    /// ```
+    /// use std::cell::RefCell;
+    ///
+    /// thread_local!(static SCRATCH: RefCell<Vec<f32>> = RefCell::default());
+    ///
+    /// // No node will have to allocate it.
+    /// let builder = dagtime::Runtime::builder().on_worker_start(|_| SCRATCH.set(vec![0.0; 4096]));
+    /// ```
+    pub fn on_worker_start(mut self, hook: impl Fn(usize) + Send + Sync + 'static) -> Self {
+        self.worker_hooks.push(Box::new(hook));
+        self
     }
 
     /// Works out the bounds and admits the tasks, as [`start`](Self::start) would, but runs no job.

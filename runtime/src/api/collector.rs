@@ -12,6 +12,7 @@ use super::job::Job;
 use super::results::Outlet;
 use super::summary::Summary;
 use super::trigger::InputPool;
+use super::watch::{Finding, Watch};
 use crate::analysis::Plan;
 use crate::dispatch::Event;
 use crate::error::{Error, Result};
@@ -38,8 +39,10 @@ pub(super) struct Shared {
     state: Mutex<State>,
     ended: Condvar,
     /// Why it was stopped. Apart from `state`, so that a stop never waits for a write to the logs.
-    stopped: OnceLock<String>,
+    stopped: OnceLock<&'static str>,
     bounded: bool,
+    /// Names the run's threads, the collector among them.
+    pub run: os::GroupId,
 }
 
 struct State {
@@ -69,8 +72,8 @@ impl Shared {
         }
     }
 
-    pub fn note_stop(&self, why: &str) {
-        self.stopped.get_or_init(|| why.into());
+    pub fn note_stop(&self, why: &'static str) {
+        self.stopped.get_or_init(|| why);
     }
 
     /// `None` if the run is still going after `timeout`.
@@ -86,6 +89,7 @@ pub(super) struct Collector {
     shared: Arc<Shared>,
     ports: Vec<Ports>,
     hooks: Vec<Hook>,
+    watch: Watch,
     /// How often the application's code panicked on this thread, and its first message.
     panics: Option<(u64, String)>,
 }
@@ -110,6 +114,7 @@ impl Collector {
         recorder: Recorder,
         ports: Vec<Ports>,
         hooks: Vec<Hook>,
+        watch: Watch,
         bounded: bool,
     ) -> Self {
         let state = Mutex::new(State {
@@ -118,17 +123,22 @@ impl Collector {
             measured: plan.tasks.iter().map(|task| Measured::new(&task.task)).collect(),
             result: None,
         });
-        let shared =
-            Arc::new(Shared { state, ended: Condvar::new(), stopped: OnceLock::new(), bounded });
-        Self { plan, shared, ports, hooks, panics: None }
+        let shared = Arc::new(Shared {
+            state,
+            ended: Condvar::new(),
+            stopped: OnceLock::new(),
+            bounded,
+            run: watch.run(),
+        });
+        Self { plan, shared, ports, hooks, watch, panics: None }
     }
 
     pub fn shared(&self) -> Arc<Shared> {
         self.shared.clone()
     }
 
-    /// Returns once the thread is an ordinary one, and off the `workers`' CPUs if it can be.
-    pub fn spawn(self, workers: Vec<usize>) -> Result<Waiting> {
+    /// Returns once the thread is an ordinary one, and off the workers' CPUs if it can be.
+    pub fn spawn(self) -> Result<Waiting> {
         let (events, fed) = mpsc::channel();
         let (report, ready) = mpsc::channel();
         let shared = self.shared.clone();
@@ -138,7 +148,8 @@ impl Collector {
         });
         let thread = os::thread_builder("log", STACK).spawn(move || {
             let _subscriber = subscriber.as_ref().map(tracing::dispatcher::set_default);
-            _ = report.send(os::step_aside(&workers));
+            self.shared.run.enter();
+            _ = report.send(os::step_aside(self.watch.cpus()));
             if let Ok(events) = fed.recv() {
                 let shared = self.shared.clone();
                 let result = catch_unwind(AssertUnwindSafe(|| self.run(events)));
@@ -163,13 +174,27 @@ impl Collector {
                 self.guarded(|collector| collector.event(event));
             });
             if !going {
-                return self.finish(events.finish());
+                let finish = events.finish();
+                let news = self.watch.news();
+                self.warn(news);
+                return self.finish(finish);
             }
+            let news = self.watch.look();
+            self.warn(news);
             if unflushed.take_if(|since| since.elapsed() >= FLUSH).is_some() {
                 self.guarded(|this| {
                     _ = this.shared.state.lock().recorder.as_mut().map(Recorder::flush)
                 });
             }
+        }
+    }
+
+    fn warn(&mut self, news: Vec<Finding>) {
+        for Finding { warning, ends_realtime } in news {
+            if let Some(recorder) = &mut self.shared.state.lock().recorder {
+                recorder.warn(warning.clone(), ends_realtime);
+            }
+            self.guarded(|_| tracing::warn!(target: "dagtime::note", "{warning}"));
         }
     }
 
@@ -221,7 +246,7 @@ impl Collector {
                 .push(format!("a hook or subscriber panicked {count} times, first with: {first}"));
         }
         let mut state = self.shared.state.lock();
-        let stopped = self.shared.stopped.get().cloned();
+        let stopped = self.shared.stopped.get().map(|&why| why.into());
         if let Some(recorder) = state.recorder.take() {
             state.last =
                 recorder.finish(Closing { stopped, lost_events, lost_jobs, stuck, warnings });

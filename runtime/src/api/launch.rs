@@ -9,6 +9,7 @@ use super::builder::{Builder, Costs};
 use super::collector::{Collector, Ports};
 use super::runtime::Runtime;
 use super::task::Task;
+use super::watch::Watch;
 use crate::analysis::{self, Plan, PlanOptions};
 use crate::dispatch::{Releases, Rules};
 use crate::error::{Error, ErrorKind, Result};
@@ -19,6 +20,7 @@ use crate::{doctor, exec, os};
 /// A run that is planned and admitted, but has no threads or files yet.
 pub(crate) struct Prepared {
     builder: Builder,
+    claim: os::CpuClaim,
     pub plan: Arc<Plan>,
     /// Its `notes` are those beyond the plan's: missing privileges, throttling.
     pub info: RunInfo,
@@ -31,7 +33,7 @@ impl Builder {
         let realtime = self.require_realtime || self.realtime(&mut notes)?;
         let (cores, cpus) = match (self.cores, &self.cpus, &self.costs) {
             (_, _, Costs::Measured) | (None, None, _) => {
-                let cpus = self.choose_cpus()?;
+                let cpus = os::choose_cpus(self.cores, self.cpus.as_deref())?;
                 (cpus.len(), cpus)
             }
             (Some(cores), _, _) => (cores, Vec::new()),
@@ -44,12 +46,13 @@ impl Builder {
     pub(crate) fn prepare(self) -> Result<Prepared> {
         let tasks = self.models()?;
         self.tasks.iter().try_for_each(Task::check_bound)?;
-        let cpus = self.choose_cpus()?;
+        let claim = os::CpuClaim::new(self.cores, self.cpus.as_deref())?;
+        let cpus = claim.cpus.clone();
         let mut notes = self.notes();
         let realtime = self.realtime(&mut notes)?;
         let plan = Arc::new(self.plan(&tasks, cpus.len(), &cpus, realtime, &mut notes)?);
         let machine = os::Machine::inspect(&cpus);
-        notes.extend(realtime.then(|| doctor::throttle_warning(&plan, &machine)).flatten());
+        notes.extend(doctor::hazards(&plan, &machine, realtime, &claim.shared));
         let info = RunInfo {
             cpus,
             realtime,
@@ -58,11 +61,7 @@ impl Builder {
             machine: Some(machine),
             notes,
         };
-        Ok(Prepared { builder: self, plan, info })
-    }
-
-    fn choose_cpus(&self) -> Result<Vec<usize>> {
-        os::choose_cpus(self.cores, self.cpus.as_deref())
+        Ok(Prepared { builder: self, claim, plan, info })
     }
 
     fn rules(&self) -> Result<Rules> {
@@ -178,13 +177,14 @@ impl Builder {
 
 impl Prepared {
     pub fn start(self) -> Result<Runtime> {
-        let Self { builder, plan, info } = self;
+        let Self { builder, claim, plan, info } = self;
         let bounded = builder.is_bounded();
         let rules = builder.rules()?;
         let longest = plan.tasks.iter().map(|task| task.deadline).max().unwrap_or(0);
         let grace = builder.grace.unwrap_or(Duration::from_nanos(longest) + Duration::from_secs(1));
         to_nanos(grace, "the grace")?;
         let mut options = exec::Options::new(info.cpus.clone());
+        options.threads = os::ThreadGroup::new(builder.worker_hooks);
         options.realtime = info.realtime;
         options.record = builder.recording;
         options.lock_memory = builder.lock_memory;
@@ -201,12 +201,14 @@ impl Prepared {
             inlets.extend(task.input.map(|(inlet, pool)| (inlet, index, pool)));
         }
 
-        let (cpus, mut notes) = (info.cpus.clone(), info.notes.clone());
+        let mut notes = info.notes.clone();
+        let watch = Watch::new(options.threads.clone(), claim, info.realtime);
         let output = builder.logs.map(|dir| Output { dir, overwrite: builder.overwrite_logs });
         let recorder = Recorder::new(plan.clone(), info, output)?;
-        let collector = Collector::new(plan.clone(), recorder, ports, builder.hooks, bounded);
+        let collector =
+            Collector::new(plan.clone(), recorder, ports, builder.hooks, watch, bounded);
         let record = collector.shared();
-        let collector = collector.spawn(cpus).inspect_err(|_| record.discard())?;
+        let collector = collector.spawn().inspect_err(|_| record.discard())?;
         // A node may own a trigger, so they all work before the first job runs.
         let mut connected = None;
         let connect = |handle: &exec::Handle| {

@@ -20,6 +20,8 @@ mod runtime;
 mod summary;
 mod task;
 mod trigger;
+mod waiting;
+mod watch;
 
 pub use analysis::{Analysis, TaskAnalysis};
 pub use builder::Builder;

@@ -3,8 +3,8 @@
 //! The usual channels can spin on a slot that the sender was writing when the receiver preempted
 //! it. This receiver never waits for the sender, except by sleeping.
 
-use std::sync::Arc;
 use std::sync::mpsc::RecvTimeoutError;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use parking_lot::Mutex;
@@ -16,50 +16,65 @@ use crate::os;
 const OPEN: u8 = 0;
 const CLOSED: u8 = 1;
 
+#[derive(Default)]
+struct Shared {
+    signal: Signal,
+    /// Where the sender works. In a forked child nothing will come.
+    process: OnceLock<os::Process>,
+}
+
 pub(super) fn new<T>(capacity: usize) -> (Sender<T>, Receiver<T>) {
-    let ((producer, ring), signal) = (RingBuffer::new(capacity), Arc::<Signal>::default());
-    (Sender { ring: producer, signal: signal.clone() }, Receiver { ring: Mutex::new(ring), signal })
+    let ((producer, ring), shared) = (RingBuffer::new(capacity), Arc::<Shared>::default());
+    (Sender { ring: producer, shared: shared.clone() }, Receiver { ring: Mutex::new(ring), shared })
 }
 
 pub(super) struct Sender<T> {
     ring: Producer<T>,
-    signal: Arc<Signal>,
+    shared: Arc<Shared>,
 }
 
 impl<T> Sender<T> {
+    /// Says that the calling process is the one that sends.
+    pub fn open(&self) {
+        self.shared.process.get_or_init(os::Process::current);
+    }
+
     /// Returns whether it was queued: not if `most` are waiting, or the receiver is gone.
     pub fn send(&mut self, value: T, most: usize) -> bool {
         let waiting = self.ring.buffer().capacity() - self.ring.slots();
         let sent = waiting < most && !self.ring.is_abandoned() && self.ring.push(value).is_ok();
-        self.signal.post(OPEN);
+        self.shared.signal.post(OPEN);
         sent
     }
 }
 
 impl<T> Drop for Sender<T> {
     fn drop(&mut self) {
-        self.signal.post(CLOSED);
+        self.shared.signal.post(CLOSED);
     }
 }
 
 pub(super) struct Receiver<T> {
     /// Never locked: the mutex only makes this `Sync`.
     ring: Mutex<Consumer<T>>,
-    signal: Arc<Signal>,
+    shared: Arc<Shared>,
 }
 
 impl<T> Receiver<T> {
     pub fn receive(&mut self, timeout: Duration) -> Result<T, RecvTimeoutError> {
+        if self.shared.process.get().is_some_and(|process| !process.is_current()) {
+            return Err(RecvTimeoutError::Disconnected);
+        }
         let until = os::after(timeout);
         loop {
-            let seen = self.signal.read();
+            let seen = self.shared.signal.read();
             match self.ring.get_mut().pop() {
                 Ok(value) => return Ok(value),
                 Err(_) if seen.value() == CLOSED => return Err(RecvTimeoutError::Disconnected),
                 Err(_) if until.is_some_and(|until| os::now() >= until) => {
                     return Err(RecvTimeoutError::Timeout);
                 }
-                Err(_) => self.signal.sleep(seen, until),
+                Err(_) => self.shared.signal.sleep(seen, until),
             }
         }
     }

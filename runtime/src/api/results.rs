@@ -156,6 +156,7 @@ pub(super) fn new<T: Clone + Send + Sync + 'static>() -> (Box<dyn Outlet>, Resul
 impl<T: Clone + Send + Sync + 'static> Outlet for Channel<T> {
     fn allocate(&mut self, initial: &(dyn Any + Send + Sync), buffers: usize) {
         let initial: &T = initial.downcast_ref().expect("a handle has the type of its node");
+        self.sender.open();
         self.spares.resize_with(buffers, || {
             let value = Mutex::new(Some(Box::new(initial.clone())));
             Arc::new(Spare { state: AtomicU64::new(FREE), value })

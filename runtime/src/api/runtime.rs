@@ -2,21 +2,25 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
 use super::analysis::Analysis;
 use super::builder::Builder;
 use super::collector::Shared;
 use super::summary::Summary;
+use super::waiting;
 use crate::error::{Error, Result};
-use crate::{exec, record};
+use crate::{exec, os, record};
 
 /// Tasks running on real cores.
 ///
 /// The runtime has threads of its own. It changes neither the policy nor the affinity of the
 /// application's threads, and installs no signal handler. Any thread may call its methods; dropping
 /// it [stops](Self::stop) it.
+///
+/// A forked child has none of those threads. Its copy of the runtime refuses to stop, wait or
+/// release, and dropping that copy does nothing to the parent's run.
 #[must_use = "dropping a runtime stops it"]
 pub struct Runtime {
     handle: Arc<exec::Handle>,
@@ -25,6 +29,9 @@ pub struct Runtime {
     collector: Option<JoinHandle<()>>,
     analysis: Analysis,
     grace: Duration,
+    process: os::Process,
+    /// For a forked child, in which the collector's lock may be held for ever.
+    first_summary: Summary,
 }
 
 impl Runtime {
@@ -40,7 +47,8 @@ impl Runtime {
         analysis: Analysis,
         grace: Duration,
     ) -> Self {
-        Self { handle, shared, collector: Some(collector), analysis, grace }
+        let (process, first_summary) = (os::Process::current(), shared.summary());
+        Self { handle, shared, collector: Some(collector), analysis, grace, process, first_summary }
     }
 
     /// The bounds that its jobs are held to.
@@ -50,7 +58,7 @@ impl Runtime {
 
     /// The totals so far. This takes a lock and allocates, so keep it off real-time threads.
     pub fn summary(&self) -> Summary {
-        self.shared.summary()
+        if self.process.is_current() { self.shared.summary() } else { self.first_summary.clone() }
     }
 
     /// Waits until every task has had its [jobs](Builder::jobs), or the run is stopped. By then the
@@ -58,17 +66,21 @@ impl Runtime {
     ///
     /// # Errors
     ///
-    /// If a hook calls it, which would be waiting for itself. Jobs that fail or are late are no
-    /// error: the summary counts them.
+    /// At once, if the wait would never end: in a node or a hook of this run, or of a run that this
+    /// one's are waiting for, or in a forked child. Jobs that fail or are late are no error: the
+    /// summary counts them.
     pub fn wait(&self) -> Result<Summary, Error> {
-        if self.is_collector() {
-            return Err(Error::input("a hook cannot wait for the run that calls it"));
+        if !self.process.is_current() {
+            return Err(Error::input(
+                "the runtime belongs to the process that this one was forked from",
+            ));
         }
-        loop {
+        let wait = || loop {
             if let Some(result) = self.shared.wait(Duration::from_secs(3600)) {
-                return result.map(|()| self.summary());
+                return result;
             }
-        }
+        };
+        waiting::unless_circular(self.shared.run, wait)?.map(|()| self.summary())
     }
 
     /// Ends the releases, gives the jobs under way their [grace](Builder::grace), cancels what is
@@ -76,16 +88,18 @@ impl Runtime {
     ///
     /// # Errors
     ///
-    /// As for `wait`; the run stops all the same.
+    /// As for `wait`; the run stops all the same, unless a forked child calls it.
     pub fn stop(&self) -> Result<Summary, Error> {
         self.interrupt("the application");
         self.wait()
     }
 
     /// Begins to stop, and returns. `why` goes into the logs.
-    pub(crate) fn interrupt(&self, why: &str) {
-        self.shared.note_stop(why);
-        self.handle.stop(self.grace);
+    pub(crate) fn interrupt(&self, why: &'static str) {
+        if self.process.is_current() {
+            self.shared.note_stop(why);
+            self.handle.stop(self.grace);
+        }
     }
 
     /// Whether the run is over, or comes to be within `timeout`.
@@ -97,19 +111,18 @@ impl Runtime {
     pub(crate) fn progress(&self) -> record::Summary {
         self.shared.record()
     }
-
-    fn is_collector(&self) -> bool {
-        self.collector.as_ref().is_some_and(|it| it.thread().id() == thread::current().id())
-    }
 }
 
 impl Drop for Runtime {
     fn drop(&mut self) {
-        self.interrupt("the application");
-        // If a hook held the last reference, the collector ends by itself.
-        if !self.is_collector() {
-            _ = self.collector.take().map(JoinHandle::join);
+        let collector = self.collector.take();
+        if !self.process.is_current() {
+            // That thread does not exist here, to be joined or detached.
+            return std::mem::forget(collector);
         }
+        self.interrupt("the application");
+        // If a node or a hook held the last reference, the collector ends by itself.
+        _ = waiting::unless_circular(self.shared.run, || collector.map(JoinHandle::join));
     }
 }
 

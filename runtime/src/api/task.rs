@@ -33,6 +33,9 @@ pub struct Task {
     pub(super) name: String,
     pub(super) period: Option<Duration>,
     pub(super) deadline: Option<Duration>,
+    jitter: Duration,
+    /// From a task file.
+    offset: Option<Nanos>,
     buffers: usize,
     pub(super) nodes: Vec<NodeSpec>,
     pub(super) edges: Vec<(NodeId, NodeId)>,
@@ -51,6 +54,8 @@ pub(super) struct NodeSpec {
     pub name: String,
     pub wcet: Option<Duration>,
     actual: Actual,
+    /// The bytes that it reads and writes if it is synthetic.
+    memory: u64,
     reads_input: bool,
 }
 
@@ -93,6 +98,8 @@ impl Task {
             name: name.into(),
             period: None,
             deadline: None,
+            jitter: Duration::ZERO,
+            offset: None,
             buffers: 16,
             nodes: Vec::new(),
             edges: Vec::new(),
@@ -109,11 +116,13 @@ impl Task {
         let mut task = Self::new(model.name());
         task.period = model.period().map(Duration::from_nanos);
         task.deadline = model.explicit_deadline().map(Duration::from_nanos);
+        (task.jitter, task.offset) = (Duration::from_nanos(model.jitter()), model.offset());
         let dag = model.dag();
         for node in dag.nodes() {
             let wcet = Some(Duration::from_nanos(dag.wcet(node)));
             task.add::<()>(dag.name(node).into(), None, wcet, &[], &[], Group::new(Code::Unbound));
             task.nodes[node].actual = model.actual(node).clone();
+            task.nodes[node].memory = model.memory(node);
         }
         task.edges = dag.edges().collect();
         task
@@ -136,6 +145,23 @@ impl Task {
     #[must_use]
     pub fn deadline(self, deadline: Duration) -> Self {
         Self { deadline: Some(deadline), ..self }
+    }
+
+    /// Sets how long after its place in the rhythm a release may come: none unless given. With a
+    /// period T, job k is then released between kT and kT + `jitter`, so two releases can be less
+    /// than a period apart. Admission guarantees the deadline of every job that keeps to this.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// // A sensor whose samples are due every 5 ms, and reach us up to 0.5 ms late.
+    /// let task = dagtime::Task::new("imu").period(Duration::from_millis(5));
+    /// let mut task = task.jitter(Duration::from_micros(500));
+    /// let (sample, sensor) = task.input([0.0_f32; 6]);
+    /// ```
+    #[must_use]
+    pub fn jitter(self, jitter: Duration) -> Self {
+        Self { jitter, ..self }
     }
 
     /// Sets how many inputs can wait for their jobs, and how many results for the application,
@@ -256,7 +282,7 @@ impl Task {
         let reads_input = reads.iter().any(|source| source.writers.is_none());
         self.nodes.extend((0..count).map(|part| {
             let name = if parts.is_some() { format!("{name}[{part}]") } else { name.clone() };
-            NodeSpec { name, wcet, actual: Actual::Wcet, reads_input }
+            NodeSpec { name, wcet, actual: Actual::Wcet, memory: 0, reads_input }
         }));
         if self.by_name.insert(name.clone(), self.groups.len()).is_some() {
             self.reject(format!("node `{name}` is defined twice"));
@@ -329,6 +355,11 @@ impl Task {
         let mut task = model::Task::new(&self.name, dag.map_err(|e| self.error(e.to_string()))?);
         for (node, spec) in self.nodes.iter().enumerate() {
             task.set_actual(node, spec.actual.clone());
+            task.set_memory(node, spec.memory);
+        }
+        task = task.with_jitter(nanos(self.jitter, "the jitter")?)?;
+        if let Some(offset) = self.offset {
+            task = task.with_offset(offset)?;
         }
         if let Some(period) = period {
             task = task.with_period(period)?;

@@ -11,8 +11,8 @@ use parking_lot::{MappedRwLockReadGuard, RwLock, RwLockReadGuard};
 
 use crate::dispatch::Reason;
 use crate::error::{Error, ErrorKind, Result};
-use crate::exec;
 use crate::model::Nanos;
+use crate::{exec, os};
 
 type Value = dyn Any + Send + Sync;
 
@@ -35,6 +35,7 @@ struct Target {
     handle: Weak<exec::Handle>,
     index: usize,
     pool: Arc<InputPool>,
+    process: os::Process,
 }
 
 impl<T: 'static> Trigger<T> {
@@ -78,8 +79,13 @@ impl<T: 'static> Trigger<T> {
                 format!("a release of task `{task}` is refused: {cause}"),
             )
         };
-        let Target { handle, index, pool } =
+        let Target { handle, index, pool, process } =
             self.link.target.get().ok_or_else(|| refused("the runtime has not started"))?;
+        if !process.is_current() {
+            return Err(refused(
+                "the runtime belongs to the process that this one was forked from",
+            ));
+        }
         let handle = handle.upgrade().ok_or_else(|| refused(STOPPED))?;
         let ticket = pool.fill(fill).ok_or_else(|| refused("every input buffer is in use"))?;
         let at = at.map(|at| {
@@ -136,7 +142,8 @@ impl Inlet {
     }
 
     pub fn connect(self, handle: &Arc<exec::Handle>, index: usize, pool: Arc<InputPool>) {
-        self.link.target.get_or_init(|| Target { handle: Arc::downgrade(handle), index, pool });
+        let (handle, process) = (Arc::downgrade(handle), os::Process::current());
+        self.link.target.get_or_init(|| Target { handle, index, pool, process });
     }
 }
 

@@ -6,8 +6,8 @@ use crate::os::{Machine, format_cpus};
 
 /// The timer's priority when nothing lowers it.
 const WANTED_PRIORITY: u64 = 81;
-/// Less than this does not hold the runtime's stacks and rings beside an application.
-const AMPLE_MEMORY: u64 = 256 << 20;
+/// A longer exit from an idle state shows beside the other costs of waking a core.
+const SHALLOW_IDLE_US: u64 = 10;
 
 /// How much a finding matters.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -44,7 +44,19 @@ fn advice(topic: &'static str, detail: impl Into<String>, fix: impl Into<String>
 
 /// Judges `machine`; `realtime` says whether an attempt at `SCHED_FIFO` succeeded on it.
 pub fn findings(machine: &Machine, realtime: bool) -> Vec<Finding> {
-    let checks = [throttle, fair_server, kernel, isolation, smt, governor, memory, virtualisation];
+    let checks = [
+        throttle,
+        fair_server,
+        kernel,
+        isolation,
+        smt,
+        governor,
+        memory,
+        virtualisation,
+        speeds,
+        idle_states,
+        quota,
+    ];
     let mut findings = privileges(machine, realtime);
     findings.extend(checks.map(|check| check(machine)));
     findings
@@ -173,14 +185,66 @@ fn governor(machine: &Machine) -> Finding {
     }
 }
 
+fn speeds(machine: &Machine) -> Finding {
+    const TOPIC: &str = "core-speeds";
+    let Some(slower) = machine.slower_cpus() else {
+        return ok(TOPIC, "the kernel rates the chosen CPUs as equally fast");
+    };
+    advice(
+        TOPIC,
+        format!("the chosen CPUs differ in speed, and any node may run on the slower: {slower}"),
+        "name CPUs of one kind with `--cpus`, or measure the WCETs on the slower ones",
+    )
+}
+
+fn idle_states(machine: &Machine) -> Finding {
+    const TOPIC: &str = "idle-states";
+    let limit = match machine.cpu_dma_latency_us {
+        Some(limit) => format!("cpu_dma_latency is {limit} µs"),
+        None => "no limit is seen in cpu_dma_latency".into(),
+    };
+    let Some(state) = machine.deepest_idle_state() else {
+        return ok(TOPIC, format!("the kernel lists no idle state that it may enter; {limit}"));
+    };
+    let detail = format!("an idle core may enter {state}; {limit}");
+    if state.exit_latency_us <= SHALLOW_IDLE_US {
+        return ok(TOPIC, detail);
+    }
+    let fix = format!(
+        "pass --keep-awake, or run `sudo cpupower idle-set -D {}`, or write 0 to \
+         /dev/cpu_dma_latency and keep it open",
+        SHALLOW_IDLE_US + 1
+    );
+    advice(TOPIC, detail, fix)
+}
+
+fn quota(machine: &Machine) -> Finding {
+    const TOPIC: &str = "cpu-quota";
+    let Some(quota) = machine.cgroup.quota else {
+        return ok(TOPIC, "the cgroup has no CPU quota");
+    };
+    advice(
+        TOPIC,
+        format!(
+            "the cgroup's ordinary threads are stopped once they have used {quota}; that delays \
+             hooks, logs, jobs in idle time, and runs without SCHED_FIFO"
+        ),
+        "limit the CPUs with a cpuset in place of `cpu.max`, Docker's `--cpus` or systemd's \
+         `CPUQuota`",
+    )
+}
+
 fn memory(machine: &Machine) -> Finding {
     const TOPIC: &str = "memory";
     match machine.privileges.lockable_bytes() {
         None => ok(TOPIC, "all memory can be locked"),
-        Some(bytes @ AMPLE_MEMORY..) => ok(TOPIC, format!("{} MiB can be locked", bytes >> 20)),
         Some(bytes) => advice(
             TOPIC,
-            format!("only {} KiB can be locked, so a node may wait for a page", bytes >> 10),
+            format!(
+                "only {} KiB can be locked; a process that maps more runs unlocked, with a \
+                 warning, and its nodes may wait for a page",
+                bytes >> 10
+            ),
             "add `USER - memlock unlimited` to /etc/security/limits.conf; in a service set \
              `LimitMEMLOCK=infinity`, for a container `--ulimit memlock=-1`",
         ),

@@ -5,7 +5,7 @@ use nix::unistd::Pid;
 
 use super::affinity::{self, MAX_CPUS};
 use super::spawn::on_scratch_thread;
-use super::{Thread, format_cpus};
+use super::{Machine, Thread, format_cpus};
 use crate::error::{Error, Result};
 
 /// The CPU that the calling thread is on.
@@ -55,7 +55,7 @@ pub fn choose_cpus(cores: Option<usize>, cpus: Option<&[usize]>) -> Result<Vec<u
         }
         return check(cpus).map(|()| cpus.to_vec());
     }
-    let allowed = allowed_cpus()?;
+    let mut allowed = allowed_cpus()?;
     let cores = cores.unwrap_or(allowed.len());
     if cores > allowed.len() {
         return Err(Error::input(format!(
@@ -65,24 +65,17 @@ pub fn choose_cpus(cores: Option<usize>, cpus: Option<&[usize]>) -> Result<Vec<u
             format_cpus(&allowed)
         )));
     }
-    Ok(pick(&allowed, cores, physical_core))
+    if cores < allowed.len() {
+        allowed = ranked_cpus()?;
+        allowed.truncate(cores);
+        allowed.sort_unstable();
+    }
+    Ok(allowed)
 }
 
-/// One hardware thread of each physical core before any second one, and high numbers first,
-/// since CPU 0 does most of the kernel's chores.
-fn pick(allowed: &[usize], cores: usize, physical: impl Fn(usize) -> String) -> Vec<usize> {
-    let mut seen = std::collections::HashSet::new();
-    let (mut cpus, siblings): (Vec<_>, Vec<_>) =
-        allowed.iter().rev().partition(|&&cpu| seen.insert(physical(cpu)));
-    cpus.extend(siblings);
-    cpus.truncate(cores);
-    cpus.sort_unstable();
-    cpus
-}
-
-fn physical_core(cpu: usize) -> String {
-    let path = format!("/sys/devices/system/cpu/cpu{cpu}/topology/thread_siblings_list");
-    std::fs::read_to_string(path).unwrap_or_else(|_| cpu.to_string())
+/// The allowed CPUs, the best for a run first.
+pub(super) fn ranked_cpus() -> Result<Vec<usize>> {
+    Ok(Machine::inspect(&allowed_cpus()?).ranked_cpus())
 }
 
 /// Pins a thread to each CPU alone: in a larger mask the kernel would drop a bad one silently.
@@ -107,16 +100,10 @@ mod tests {
     #[test]
     fn lists_are_read_and_bad_ones_refused() {
         assert_eq!(parse_cpu_list("2-5, 8").unwrap(), [2, 3, 4, 5, 8]);
+        assert_eq!(parse_cpu_list("1023-1024").unwrap(), [1023, 1024]);
         for bad in ["", "a", "3-1", "1,,2", "-1", "0-99999999999"] {
             assert!(parse_cpu_list(bad).is_err(), "{bad}");
         }
-    }
-
-    #[test]
-    fn siblings_are_taken_last() {
-        let pairs = |cpu: usize| (cpu / 2).to_string();
-        assert_eq!(pick(&[0, 1, 2, 3, 4, 5], 2, pairs), [3, 5]);
-        assert_eq!(pick(&[0, 1, 2, 3, 4, 5], 4, pairs), [1, 3, 4, 5]);
     }
 
     #[test]
@@ -125,6 +112,7 @@ mod tests {
         assert!(refusal(Some(2000), None).starts_with("2000 cores were asked for"));
         assert!(refusal(Some(1), Some(&[0, 1])).starts_with("1 core was asked for, but"));
         assert!(refusal(None, Some(&[1023])).starts_with("CPU 1023 cannot be used"));
+        assert!(refusal(None, Some(&[8191])).starts_with("CPU 8191 cannot be used"));
         assert_eq!(refusal(None, Some(&[0, 0])), "CPU 0 is named twice");
     }
 }

@@ -9,17 +9,23 @@ use nix::errno::Errno;
 
 use crate::model::{Nanos, SECOND};
 
+/// What `SYS_futex` takes for seconds and for nanoseconds. It stays a `long` on a 32-bit system
+/// whose C library has 64-bit time, and so a wider `timespec`. Monotonic time fits for 68 years.
+#[cfg(not(target_arch = "x86_64"))]
+type Long = libc::c_long;
+/// The x32 ABI has the 64-bit call too.
+#[cfg(target_arch = "x86_64")]
+type Long = i64;
+
 fn futex(
     word: &AtomicU32,
     operation: libc::c_int,
     value: u32,
     until: Option<Nanos>,
 ) -> nix::Result<()> {
-    let time =
-        until.map(|time| nix::sys::time::TimeSpec::new((time / SECOND) as _, (time % SECOND) as _));
-    let time = time
-        .as_ref()
-        .map_or(std::ptr::null(), |time| std::ptr::from_ref::<libc::timespec>(time.as_ref()));
+    let long = |number: Nanos| Long::try_from(number).unwrap_or(Long::MAX);
+    let time = until.map(|time| [long(time / SECOND), long(time % SECOND)]);
+    let time = time.as_ref().map_or(std::ptr::null(), |time| time.as_ptr());
     // SAFETY: `word` and `time` outlive the call, and none of our operations uses a second word.
     let result = unsafe {
         libc::syscall(

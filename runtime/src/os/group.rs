@@ -64,7 +64,7 @@ struct Members {
 /// Starts the threads of one run, and watches them.
 pub struct ThreadGroup {
     id: GroupId,
-    hook: Option<WorkerHook>,
+    hooks: Vec<WorkerHook>,
     /// Only ordinary threads lock it.
     members: Mutex<Members>,
     /// The process's threads before the run. `None` if the starting thread has only one CPU: the
@@ -76,13 +76,13 @@ pub struct ThreadGroup {
 }
 
 impl ThreadGroup {
-    /// A group without threads. Each worker will call `hook` before it is pinned.
-    pub fn new(hook: Option<WorkerHook>) -> Arc<Self> {
+    /// A group without threads. Each worker will call `hooks` before it is pinned.
+    pub fn new(hooks: impl IntoIterator<Item = WorkerHook>) -> Arc<Self> {
         static NEXT: AtomicU64 = AtomicU64::new(0);
         let several = affinity::get(Pid::from_raw(0)).is_ok_and(|cpus| cpus.len() > 1);
         Arc::new(Self {
             id: GroupId(NEXT.fetch_add(1, Relaxed)),
-            hook,
+            hooks: hooks.into_iter().collect(),
             members: Mutex::default(),
             earlier: several.then(confined::list_threads),
             last_look: Once::new(),
@@ -204,14 +204,14 @@ impl Member<'_> {
     fn begin(&self, cpu: usize) -> Result<()> {
         self.group.id.enter();
         self.thread.try_class(Class::Ordinary);
-        match (self.role, &self.group.hook) {
-            (Role::Helper(_), _) => signal::block_signals(),
-            (Role::Worker { index, .. }, Some(hook)) => {
-                catch_unwind(AssertUnwindSafe(|| hook(index))).map_err(|_| {
+        match self.role {
+            Role::Helper(_) => signal::block_signals(),
+            Role::Worker { index, .. } => {
+                let hooks = || self.group.hooks.iter().for_each(|hook| hook(index));
+                catch_unwind(AssertUnwindSafe(hooks)).map_err(|_| {
                     Error::input(format!("the hook `on_worker_start` panicked on worker {index}"))
                 })?;
             }
-            (Role::Worker { .. }, None) => {}
         }
         float::keep_float_mode();
         prepare_worker(cpu).map_err(|cause| {

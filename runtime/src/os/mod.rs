@@ -2,6 +2,7 @@
 
 mod affinity;
 mod awake;
+mod claim;
 mod clock;
 mod confined;
 mod cpus;
@@ -17,13 +18,15 @@ mod spawn;
 mod thread;
 
 pub use awake::KeepAwake;
+pub use claim::CpuClaim;
 pub use clock::{Usage, after, now};
 pub use cpus::{allowed_cpus, choose_cpus, current_cpu, parse_cpu_list};
 pub use float::restore_float_mode;
 pub use fork::Process;
 pub use group::{GroupId, Role, ThreadGroup, WorkerHook};
 pub use machine::{
-    Bandwidth, Cgroup, Cpu, Denial, Machine, Privileges, explain_denied, format_cpus,
+    Bandwidth, Cgroup, Cpu, Denial, IdleState, Machine, Privileges, explain_denied, format_cpus,
+    rttime_limit_us,
 };
 pub use memory::LockedMemory;
 #[cfg(feature = "cli")]

@@ -157,6 +157,12 @@ impl Recorder {
         }
     }
 
+    /// Adds a warning. With `ends_realtime`, the run no longer counts as a real-time one.
+    pub fn warn(&mut self, warning: String, ends_realtime: bool) {
+        self.head.warnings.push(warning);
+        self.head.realtime &= !ends_realtime;
+    }
+
     /// The totals so far.
     pub fn summary(&self) -> Summary {
         Summary {
@@ -173,7 +179,7 @@ impl Recorder {
         let orphaned: u64 = self.open_jobs.iter().map(|open_jobs| open_jobs.orphaned).sum();
         self.head.lost_events = closing.lost_events + orphaned;
         self.head.stopped = closing.stopped;
-        self.head.warnings = closing.warnings;
+        self.head.warnings.extend(closing.warnings);
         for (task, node) in closing.stuck {
             let task = &self.plan.tasks[task].task;
             let (task, node) = (task.name().to_owned(), task.dag().name(node).to_owned());

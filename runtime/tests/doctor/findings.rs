@@ -36,6 +36,9 @@ fn each_flaw_draws_one_complaint_with_its_fix() {
         (&siblings, "3,7", "smt", "isolate the siblings"),
         (&governor, "schedutil", "governor", "cpupower -c 3 "),
         ("proc/self/status", "CapEff:\t800000", "memory", "memlock unlimited"),
+        ("sys/devices/cpu_atom/cpus", "3-7", "core-speeds", "of one kind"),
+        (&format!("{CPU}/cpu3/cpu_capacity"), "446", "core-speeds", "of one kind"),
+        ("sys/fs/cgroup/user.slice/cpu.max", "150000 100000", "cpu-quota", "cpuset"),
         ("proc/cpuinfo", "flags\t: fpu hypervisor", "virtualisation", "bare metal"),
         ("proc/self/limits", "Max realtime timeout 200000 200000 us", "privileges", "LimitRTTIME"),
     ] {
@@ -46,6 +49,39 @@ fn each_flaw_draws_one_complaint_with_its_fix() {
         );
         assert!(found[0].fix.as_ref().unwrap().contains(fix), "{found:?}");
     }
+}
+
+#[test]
+fn a_deep_idle_state_is_advice_unless_something_rules_it_out() {
+    let file = |state: usize, name| format!("{CPU}/cpu3/cpuidle/state{state}/{name}");
+    let states = [("POLL", "0"), ("C1", "2"), ("C6", "170")].into_iter().enumerate();
+    let sleepy = || {
+        states.clone().fold(tuned(), |mock, (state, (name, latency))| {
+            mock.with(&file(state, "name"), name).with(&file(state, "latency"), latency)
+        })
+    };
+    let own_limit = format!("{CPU}/cpu3/power/pm_qos_resume_latency_us");
+    for unlimited in [sleepy(), sleepy().with(&own_limit, "0")] {
+        let found = complaints(unlimited, true);
+        assert!(found[0].detail.contains("C6, which takes up to 170 µs"), "{found:?}");
+    }
+    for (file, text) in
+        [(&*file(2, "disable"), "1"), (&own_limit, "n/a"), ("dev/cpu_dma_latency", "\0\0\0\0")]
+    {
+        assert_eq!(complaints(sleepy().with(file, text), true), [], "{file}");
+    }
+    let logged =
+        serde_json::to_value(sleepy().with("dev/cpu_dma_latency", "\0\0\0\0").inspect(&[3]));
+    let logged = logged.unwrap();
+    assert_eq!(logged["cpu_dma_latency_us"], 0);
+    assert_eq!(logged["cpus"][0]["deepest_idle_state"]["name"], "POLL");
+}
+
+#[test]
+fn no_limit_on_locked_memory_is_taken_to_be_enough() {
+    let limited =
+        tuned().status("800000", 0).with("proc/self/limits", "Max locked memory 314572800");
+    assert_eq!(complaints(limited, true)[0].topic, "memory");
 }
 
 #[test]

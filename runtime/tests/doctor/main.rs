@@ -5,6 +5,7 @@ mod command;
 #[path = "../common/mod.rs"]
 mod common;
 mod findings;
+mod hazards;
 mod machine;
 mod measure;
 mod mock;

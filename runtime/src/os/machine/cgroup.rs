@@ -23,6 +23,9 @@ pub struct Cgroup {
     pub budget: Option<Bandwidth>,
     /// Version 2: the cpu controller governs the group. It has no way to give it such a budget.
     pub controlled: bool,
+    /// The CPU time that its ordinary threads may use between them, on all CPUs together: the
+    /// tightest of its own and its ancestors'. Real-time threads are not held to it.
+    pub quota: Option<Bandwidth>,
 }
 
 impl Cgroup {
@@ -43,21 +46,45 @@ impl Cgroup {
             ..Self::default()
         };
         let mounts = tree.text("proc/self/mountinfo").unwrap_or_default();
-        if let Some((_, folder)) = group_of("cpu").and_then(|group| locate(&mounts, 1, group)) {
+        if let Some((mount, folder)) = group_of("cpu").and_then(|group| locate(&mounts, 1, group)) {
             let read = |name| tree.number(&format!("{folder}/cpu.rt_{name}_us"));
             if tree.has(&format!("{folder}/cpu.shares")) {
                 cgroup.realtime_groups = Some(read("period").is_some());
             }
             cgroup.budget = Bandwidth::new(read("runtime"), read("period"), MICROSECOND);
+            cgroup.quota = tightest_quota(mount, &folder, |folder| {
+                let read = |name| tree.number(&format!("{folder}/cpu.cfs_{name}_us"));
+                read("quota").zip(read("period"))
+            });
             (cgroup.version, cgroup.folder) = (1, folder);
         } else if let Some((mount, folder)) = group_of("").and_then(|g| locate(&mounts, 2, g)) {
             // The true root has no `cpu.weight`; a container's apparent root does.
             let mut upwards = Path::new(&folder).ancestors().take_while(|f| f.starts_with(mount));
             cgroup.controlled = upwards.any(|f| tree.has(&format!("{}/cpu.weight", f.display())));
+            cgroup.quota = tightest_quota(mount, &folder, |folder| {
+                let text = tree.text(&format!("{folder}/cpu.max"))?;
+                let (quota, period) = text.split_once(' ')?;
+                quota.parse().ok().zip(period.parse().ok())
+            });
             (cgroup.version, cgroup.folder) = (2, folder);
         }
         cgroup
     }
+}
+
+/// `read` gives one group's quota and period in microseconds, if it has a limit.
+fn tightest_quota(
+    mount: &str,
+    folder: &str,
+    read: impl Fn(&str) -> Option<(u64, u64)>,
+) -> Option<Bandwidth> {
+    let upwards = Path::new(folder).ancestors().take_while(|folder| folder.starts_with(mount));
+    let quotas = upwards.filter_map(|folder| {
+        let (quota, period) = read(folder.to_str()?).filter(|&(_, period)| period > 0)?;
+        let [runtime_ns, period_ns] = [quota, period].map(|us| us.saturating_mul(MICROSECOND));
+        Some(Bandwidth { runtime_ns, period_ns })
+    });
+    quotas.min_by(|a, b| a.share().total_cmp(&b.share()))
 }
 
 /// The mount point of a hierarchy, and the folder of `group` under it.

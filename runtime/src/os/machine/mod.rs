@@ -1,6 +1,7 @@
 //! The state of the machine, as far as it bears on real-time threads. It is only ever read.
 
 mod cgroup;
+mod cpu;
 mod facts;
 mod privileges;
 mod tree;
@@ -10,8 +11,9 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 pub use cgroup::Cgroup;
+pub use cpu::{Cpu, IdleState};
 pub use facts::format_cpus;
-pub use privileges::{Denial, Privileges, explain_denied};
+pub use privileges::{Denial, Privileges, explain_denied, rttime_limit_us};
 use tree::Tree;
 
 use crate::model::{MICROSECOND, MILLISECOND, Nanos, SECOND};
@@ -32,26 +34,10 @@ impl Bandwidth {
         (runtime_ns < period_ns).then_some(Self { runtime_ns, period_ns })
     }
 
-    /// From 0 to 1.
+    /// In CPUs: at most 1, except for a quota.
     pub fn share(self) -> f64 {
         self.runtime_ns as f64 / self.period_ns as f64
     }
-}
-
-/// One of the CPUs that were asked about.
-#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Cpu {
-    /// The kernel's number.
-    pub id: usize,
-    /// The scheduler places no thread here unasked: `isolcpus`, or an isolated cpuset partition.
-    pub isolated: bool,
-    /// It is in `nohz_full`.
-    pub tickless: bool,
-    /// The other hardware threads of its core.
-    pub siblings: Vec<usize>,
-    /// `None` where the kernel does not control the frequency.
-    pub governor: Option<String>,
 }
 
 /// What the kernel says about itself and this process. What cannot be read keeps its default.
@@ -72,6 +58,9 @@ pub struct Machine {
     pub cpus: Vec<Cpu>,
     /// Every isolated CPU, asked about or not.
     pub isolated_cpus: Vec<usize>,
+    /// The exit latency to which `/dev/cpu_dma_latency` limits idle states; `None` if no process
+    /// asks for a limit, or if that file, which is root's, cannot be read.
+    pub cpu_dma_latency_us: Option<u64>,
     /// What the process may ask for.
     pub privileges: Privileges,
     /// The process's place under the cpu controller.
@@ -111,7 +100,8 @@ impl Machine {
         isolated_cpus.extend(tree.cpu_list("sys/fs/cgroup/cpuset.cpus.isolated"));
         isolated_cpus.sort_unstable();
         isolated_cpus.dedup();
-        let tickless = tree.cpu_list("sys/devices/system/cpu/nohz_full");
+        let cpu_dma_latency_us = cpu::read_latency_limit(&tree);
+        let read_cpu = |&id| Cpu::read(&tree, id, &isolated_cpus, cpu_dma_latency_us);
         Self {
             preempt_rt: tree.number("sys/kernel/realtime") == Some(1)
                 || build.contains("PREEMPT_RT")
@@ -119,11 +109,12 @@ impl Machine {
             processor: tree::field(&cpuinfo, "model name").map(str::to_owned),
             hypervisor: read_hypervisor(&tree, &cpuinfo),
             container: read_container(&tree),
-            cpus: cpus.iter().map(|&id| read_cpu(&tree, id, &isolated_cpus, &tickless)).collect(),
+            cpus: cpus.iter().map(read_cpu).collect(),
             privileges: Privileges::read(&tree),
             throttle: read_throttle(&tree, &cgroup, has_fair_server),
             kernel,
             isolated_cpus,
+            cpu_dma_latency_us,
             cgroup,
             fair_server,
             fair_server_assumed,
@@ -144,20 +135,6 @@ impl Machine {
 fn version(release: &str) -> (u32, u32) {
     let mut numbers = release.split(|c: char| !c.is_ascii_digit()).map(|n| n.parse().unwrap_or(0));
     (numbers.next().unwrap_or(0), numbers.next().unwrap_or(0))
-}
-
-fn read_cpu(tree: &Tree, id: usize, isolated: &[usize], tickless: &[usize]) -> Cpu {
-    let folder = format!("sys/devices/system/cpu/cpu{id}");
-    let mut siblings = tree.cpu_list(&format!("{folder}/topology/thread_siblings_list"));
-    siblings.retain(|&sibling| sibling != id);
-    let governor = tree.text(&format!("{folder}/cpufreq/scaling_governor"));
-    Cpu {
-        id,
-        isolated: isolated.contains(&id),
-        tickless: tickless.contains(&id),
-        siblings,
-        governor,
-    }
 }
 
 fn read_throttle(tree: &Tree, cgroup: &Cgroup, has_fair_server: bool) -> Option<Bandwidth> {

@@ -3,6 +3,7 @@
 //! The kernel answers every denial with the same `EPERM`, so the cause is worked out from the
 //! conditions that `sched_setscheduler` checks.
 
+use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 use serde::{Deserialize, Serialize};
 
 use super::tree::field;
@@ -74,6 +75,12 @@ impl Privileges {
     pub fn lockable_bytes(&self) -> Option<u64> {
         self.memlock_limit_bytes.filter(|_| !self.cap_ipc_lock || self.user_namespace)
     }
+}
+
+/// This process's soft `RLIMIT_RTTIME` at present.
+pub fn rttime_limit_us() -> Option<u64> {
+    let (soft, _) = getrlimit(Resource::RLIMIT_RTTIME).ok()?;
+    (soft != RLIM_INFINITY).then_some(soft as _)
 }
 
 /// One reason why `SCHED_FIFO` is denied.

@@ -1,5 +1,6 @@
 //! The kernel's text files, under a root that tests can replace.
 
+use std::io::Read;
 use std::path::Path;
 
 use crate::os::parse_cpu_list;
@@ -21,6 +22,13 @@ impl<'a> Tree<'a> {
     pub fn text(&self, path: &str) -> Option<String> {
         let bytes = std::fs::read(self.root.join(path.trim_start_matches('/'))).ok()?;
         Some(String::from_utf8_lossy(&bytes).trim().to_owned()).filter(|text| !text.is_empty())
+    }
+
+    /// The first bytes of a binary file.
+    pub fn bytes<const N: usize>(&self, path: &str) -> Option<[u8; N]> {
+        let mut bytes = [0; N];
+        std::fs::File::open(self.root.join(path)).ok()?.read_exact(&mut bytes).ok()?;
+        Some(bytes)
     }
 
     pub fn number(&self, path: &str) -> Option<u64> {

@@ -1,0 +1,144 @@
+//! What takes a run's guarantees away is reported.
+
+use std::sync::mpsc;
+use std::time::Duration;
+
+use dagtime::internals::os;
+use dagtime::{ErrorKind, Policy, ReservationKind, Runtime, Task};
+use nix::sched::{CpuSet, sched_setaffinity};
+use nix::sys::resource::{Resource, setrlimit};
+use nix::unistd::Pid;
+
+use crate::{alone, common, mentions, on_one_core, receive, task, threads, wait_until, workers};
+
+fn set_affinity(thread: i32, cpus: &[usize]) {
+    let mut set = CpuSet::new();
+    cpus.iter().for_each(|&cpu| set.set(cpu).unwrap());
+    sched_setaffinity(Pid::from_raw(thread), &set).unwrap();
+}
+
+fn set_policy(thread: i32, policy: libc::c_int, priority: libc::c_int) {
+    // SAFETY: the kernel's `sched_param` is one int, and `priority` outlives the call.
+    let set = unsafe { libc::syscall(libc::SYS_sched_setscheduler, thread, policy, &priority) };
+    assert_eq!(set, 0);
+}
+
+/// Whether it could.
+fn drop_privileges() -> bool {
+    setrlimit(Resource::RLIMIT_RTPRIO, 0, 0).unwrap();
+    _ = nix::unistd::setuid(65534.into());
+    let dropped = !nix::unistd::geteuid().is_root();
+    if !dropped {
+        common::skip("this process cannot give up SCHED_FIFO");
+    }
+    dropped
+}
+
+fn two_cpus() -> Vec<usize> {
+    os::allowed_cpus().unwrap()[..2].to_vec()
+}
+
+#[test]
+fn a_change_of_affinity_ends_real_time_while_the_run_goes_on() {
+    alone(|| {
+        let cpus = two_cpus();
+        // To several CPUs, and to one that is the run's own.
+        for changed in [&cpus[..], &cpus[..1]] {
+            let mut wide = task("t", || ());
+            wide.node("b").wcet(Duration::from_millis(1)).synthetic();
+            let runtime = Runtime::builder().task(wide).cpus(cpus.clone()).start().unwrap();
+            workers().into_iter().for_each(|worker| set_affinity(worker, changed));
+            wait_until(|| !runtime.summary().realtime());
+            let summary = runtime.stop().unwrap();
+            assert!(!summary.realtime() && mentions(summary.warnings(), "affinity"), "{summary}");
+            wait_until(|| workers().is_empty());
+        }
+    });
+}
+
+#[test]
+fn a_change_of_priority_is_found_even_as_the_run_ends() {
+    alone(|| {
+        let logs = tempfile::tempdir().unwrap();
+        let runtime = on_one_core(|| ()).logs(logs.path()).start().unwrap();
+        for thread in threads(|name| name.starts_with("dagtime-")) {
+            set_policy(thread, libc::SCHED_OTHER, 0);
+        }
+        let summary = runtime.stop().unwrap();
+        assert!(!summary.realtime() && mentions(summary.warnings(), "to SCHED_OTHER"), "{summary}");
+        let logged = std::fs::read(logs.path().join("run.json")).unwrap();
+        assert_eq!(
+            serde_json::from_slice::<serde_json::Value>(&logged).unwrap()["realtime"],
+            false
+        );
+    });
+}
+
+/// A long node in a reservation, which a task of a short period preempts again and again.
+fn preempting() -> Runtime {
+    let mut long = Task::new("long").period(Duration::from_millis(100));
+    long.node("a").wcet(Duration::from_millis(30)).synthetic();
+    let builder = Runtime::builder().task(long).task(task("short", || ())).cores(1);
+    builder.reservation(ReservationKind::Gang).start().unwrap()
+}
+
+#[test]
+fn the_runtimes_own_changes_do_not_end_real_time_but_a_drop_of_privileges_does() {
+    alone(|| {
+        let runtime = preempting();
+        wait_until(|| runtime.summary().tasks()[0].jobs() >= 8);
+        let summary = runtime.summary();
+        assert!(summary.realtime() && summary.warnings().is_empty(), "{summary}");
+        if drop_privileges() {
+            wait_until(|| !runtime.summary().realtime());
+            assert!(mentions(runtime.stop().unwrap().warnings(), "drop of privileges"));
+        }
+    });
+}
+
+#[test]
+fn a_limit_on_real_time_without_sleep_is_announced_whenever_it_is_set() {
+    alone(|| {
+        let earlier = on_one_core(|| ()).start().unwrap();
+        setrlimit(Resource::RLIMIT_RTTIME, 200_000, 200_000).unwrap();
+        let later = on_one_core(|| ()).start().unwrap();
+        assert!(mentions(later.analysis().notes(), "RLIMIT_RTTIME is 200 ms"));
+        assert!(!mentions(later.stop().unwrap().warnings(), "RLIMIT_RTTIME"));
+        assert!(mentions(earlier.stop().unwrap().warnings(), "RLIMIT_RTTIME is 200 ms"));
+    });
+}
+
+#[test]
+fn an_inherited_priority_is_no_privilege() {
+    alone(|| {
+        set_policy(0, libc::SCHED_FIFO, 50);
+        if drop_privileges() {
+            let builder = || on_one_core(|| ()).jobs(2);
+            assert_eq!(builder().start().unwrap_err().kind(), ErrorKind::Permission);
+            let runtime = builder().require_realtime(false).start().unwrap();
+            assert_eq!(runtime.analysis().tasks()[0].policy(), Policy::PathsNp);
+            let summary = runtime.wait().unwrap();
+            assert!(!summary.realtime() && summary.warnings().is_empty(), "{summary}");
+        }
+    });
+}
+
+#[test]
+fn a_second_run_takes_a_free_core_or_is_warned() {
+    alone(|| {
+        let start = |cpus: Option<usize>| {
+            let (sender, ran_on) = mpsc::channel();
+            let builder = on_one_core(move || _ = sender.send(os::current_cpu()));
+            let runtime = cpus.into_iter().fold(builder, |it, cpu| it.cpus([cpu])).start().unwrap();
+            let warned = mentions(runtime.analysis().notes(), "another run of dagtime");
+            (runtime, receive(&ran_on).unwrap(), warned)
+        };
+        // Tests that need no privileges run beside this one, and may hold a core for a while.
+        wait_until(|| {
+            let ((_first, first, _), (_second, second, warned)) = (start(None), start(None));
+            assert!(first != second || warned);
+            assert!(start(Some(first)).2);
+            !warned
+        });
+    });
+}
