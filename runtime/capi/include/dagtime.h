@@ -168,6 +168,8 @@ typedef struct {
   const char *node;
   // All this in a line.
   const char *text;
+  // The time that the kernel or the host is recorded to have taken from it.
+  uint64_t interference_ns;
 } dagtime_job;
 
 // A hook. It runs on an ordinary thread, one call at a time, and may allocate and print.
@@ -210,10 +212,19 @@ typedef struct {
   uint64_t warnings;
   // Of the whole run: nodes that had not returned at its end. Do not free what they use.
   uint64_t stuck_nodes;
-  // Whether the jobs ran under SCHED_FIFO.
+  // Whether the jobs ran under SCHED_FIFO, and on their CPUs, throughout.
   bool realtime;
   // Zero.
   uint8_t reserved[7];
+  // Completed jobs that kept to the bound once their recorded delays are subtracted: interference
+  // by the kernel or the host, overruns, and waiting for earlier jobs.
+  uint64_t bound_held;
+  // Completed jobs that did not.
+  uint64_t bound_broken;
+  // Jobs in which a node overran its WCET.
+  uint64_t overran;
+  // The most time that the kernel or the host is recorded to have taken from one job.
+  uint64_t max_interference_ns;
 } dagtime_stats;
 
 // Code for the start of each worker, which gets that worker's number.

@@ -48,10 +48,19 @@ pub struct Stats {
     pub warnings: u64,
     /// Of the whole run: nodes that had not returned at its end. Do not free what they use.
     pub stuck_nodes: u64,
-    /// Whether the jobs ran under SCHED_FIFO.
+    /// Whether the jobs ran under SCHED_FIFO, and on their CPUs, throughout.
     pub realtime: bool,
     /// Zero.
     pub reserved: [u8; 7],
+    /// Completed jobs that kept to the bound once their recorded delays are subtracted: interference
+    /// by the kernel or the host, overruns, and waiting for earlier jobs.
+    pub bound_held: u64,
+    /// Completed jobs that did not.
+    pub bound_broken: u64,
+    /// Jobs in which a node overran its WCET.
+    pub overran: u64,
+    /// The most time that the kernel or the host is recorded to have taken from one job.
+    pub max_interference_ns: u64,
 }
 
 /// How a job ended.
@@ -84,6 +93,8 @@ pub struct Job {
     pub node: *const c_char,
     /// All this in a line.
     pub text: *const c_char,
+    /// The time that the kernel or the host is recorded to have taken from it.
+    pub interference_ns: u64,
 }
 
 /// A hook. It runs on an ordinary thread, one call at a time, and may allocate and print.
@@ -120,6 +131,7 @@ fn hook(function: JobFn, user: *mut c_void) -> Result<impl FnMut(&dagtime::Job) 
             cause,
             node,
             text,
+            interference_ns: nanos(job.interference()),
         };
         // SAFETY: C gave this function and this pointer to be called so.
         unsafe { function(user.get(), &job) }
@@ -215,6 +227,10 @@ pub unsafe extern "C" fn dagtime_runtime_stats(
             stuck_nodes: summary.stuck_nodes() as u64,
             realtime: summary.realtime(),
             reserved: [0; 7],
+            bound_held: task.bound_held(),
+            bound_broken: task.bound_broken(),
+            overran: task.overran(),
+            max_interference_ns: nanos(task.max_interference()),
         })
     };
     // SAFETY: the header's contract.

@@ -162,7 +162,8 @@ static void a_nodes_child_takes_signals(void) {
     set_up(run_a_shell_that_ends_itself, false);
     OK(dagtime_runtime_set_jobs(runtime, 1));
     OK(dagtime_runtime_start(runtime));
-    TRUE(finish().completed == 1);
+    dagtime_stats stats = finish();
+    TRUE(stats.completed == 1 && stats.bound_held + stats.bound_broken == 1);
 }
 
 static void round_upwards(void *cpus, size_t worker) {

@@ -68,7 +68,9 @@ struct Document<'a> {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let named = args.cpus.as_deref().map(os::parse_cpu_list).transpose()?;
-    let cpus = os::choose_cpus(args.cores, named.as_deref())?;
+    let claim = os::CpuClaim::new(args.cores, named.as_deref())?;
+    let cpus = claim.cpus.clone();
+    doctor::sharing_warning(&claim.shared).iter().for_each(output::warn);
     args.out.as_deref().map(doctor::check_profile_path).transpose()?;
     let realtime = os::probe_realtime().is_ok();
     let machine = Machine::inspect(&cpus);

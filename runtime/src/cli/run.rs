@@ -105,7 +105,11 @@ pub fn run(args: Args) -> Result<ExitCode> {
         }
     }
     bar.finish_and_clear();
-    session.conclude(&runtime.wait()?.into_record(), &signals)
+    let summary = runtime.wait()?.into_record();
+    let status = session.conclude(&summary, &signals)?;
+    // Real time can be lost after the start.
+    let lost = args.require_realtime && !summary.realtime;
+    Ok(if lost && status == ExitCode::SUCCESS { ExitCode::FAILURE } else { status })
 }
 
 fn builder(args: &Args) -> Result<Builder> {

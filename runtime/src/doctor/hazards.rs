@@ -3,17 +3,10 @@
 use super::throttle::throttle_warning;
 use crate::analysis::Plan;
 use crate::model::{MICROSECOND, format_time};
-use crate::os::{Machine, format_cpus};
+use crate::os::{Bandwidth, Machine, format_cpus};
 
 /// A warning for each. `shared` are the plan's CPUs that another run has too.
 pub fn hazards(plan: &Plan, machine: &Machine, realtime: bool, shared: &[usize]) -> Vec<String> {
-    let sharing = (!shared.is_empty()).then(|| {
-        format!(
-            "another run of dagtime is using CPU {}, and the bounds of neither allow for the \
-             other; give each its own CPUs, or put their tasks in one run",
-            format_cpus(shared)
-        )
-    });
     let unequal = machine.slower_cpus().map(|slower| {
         format!(
             "the cores differ in speed, and any node may run on the slower ones (CPU {slower}): \
@@ -21,7 +14,7 @@ pub fn hazards(plan: &Plan, machine: &Machine, realtime: bool, shared: &[usize])
         )
     });
     // One ordinary thread for each core, and the one that writes the logs.
-    let too_small = |quota: &crate::os::Bandwidth| quota.share() < (plan.cores + 1) as f64;
+    let too_small = |quota: &Bandwidth| quota.share() < (plan.cores + 1) as f64;
     let ordinary = match (realtime, plan.reservation) {
         (false, _) => Some("the workers, which the bounds do not allow for"),
         (true, Some(_)) => Some("jobs that run in idle time, and the hooks and logs"),
@@ -34,7 +27,18 @@ pub fn hazards(plan: &Plan, machine: &Machine, realtime: bool, shared: &[usize])
     });
     let throttle = throttle_warning(plan, machine).filter(|_| realtime);
     let limit = machine.privileges.rttime_limit_us.filter(|_| realtime).map(rttime_warning);
-    [throttle, limit, sharing, unequal, quota].into_iter().flatten().collect()
+    [throttle, limit, sharing_warning(shared), unequal, quota].into_iter().flatten().collect()
+}
+
+/// The warning for CPUs that another run has too, if there are any.
+pub fn sharing_warning(shared: &[usize]) -> Option<String> {
+    (!shared.is_empty()).then(|| {
+        format!(
+            "another run of dagtime is using CPU {}, and the bounds of neither allow for the \
+             other; give each its own CPUs, or put their tasks in one run",
+            format_cpus(shared)
+        )
+    })
 }
 
 /// The warning for a real-time run under this `RLIMIT_RTTIME`.

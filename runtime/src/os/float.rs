@@ -28,33 +28,41 @@ use arch::Mode;
 mod arch {
     use std::arch::asm;
 
-    const SSE_FLAGS: u32 = 0x3f;
+    /// Nearly all arithmetic sets this flag. With it, loading MXCSR usually changes nothing.
+    const INEXACT: u32 = 0x20;
 
     /// MXCSR, and the x87 control word, which governs `long double`.
-    #[derive(Clone, Copy, PartialEq)]
+    #[derive(Clone, Copy)]
     pub struct Mode(u32, u16);
 
+    #[inline]
+    fn x87_control() -> u16 {
+        let mut word = 0_u16;
+        // SAFETY: it stores to a variable of its size.
+        unsafe { asm!("fnstcw [{}]", in(reg) &raw mut word, options(nostack, preserves_flags)) };
+        word
+    }
+
     impl Mode {
-        #[inline]
         pub fn read() -> Self {
-            let (mut sse, mut x87) = (0_u32, 0_u16);
-            // SAFETY: each instruction stores to a variable of its size.
+            let mut sse = 0_u32;
+            // SAFETY: it stores to a variable of its size.
             unsafe {
-                asm!("stmxcsr [{}]", "fnstcw [{}]", in(reg) &raw mut sse, in(reg) &raw mut x87,
-                     options(nostack, preserves_flags));
-            }
-            Self(sse & !SSE_FLAGS, x87)
+                asm!("stmxcsr [{}]", in(reg) &raw mut sse, options(nostack, preserves_flags))
+            };
+            Self(sse | INEXACT, x87_control())
         }
 
+        /// Loading MXCSR costs less than reading it. For the x87 word it is the other way round.
         #[inline]
         pub fn restore(self) {
-            if Self::read() != self {
-                // SAFETY: the thread had these values before. Pending x87 exceptions are cleared
-                // first, or unmasking one would raise it.
+            // SAFETY: the thread had this mode before.
+            unsafe { asm!("ldmxcsr [{}]", in(reg) &raw const self.0, options(nostack)) };
+            if x87_control() != self.1 {
+                // SAFETY: as above. Pending exceptions are cleared, or unmasking one would raise it.
                 unsafe {
-                    asm!("ldmxcsr [{}]", "fnclex", "fldcw [{}]",
-                         in(reg) &raw const self.0, in(reg) &raw const self.1, options(nostack));
-                }
+                    asm!("fnclex", "fldcw [{}]", in(reg) &raw const self.1, options(nostack))
+                };
             }
         }
     }
@@ -71,7 +79,7 @@ mod arch {
     impl Mode {
         #[inline]
         pub fn read() -> Self {
-            let fpcr;
+            let fpcr: u64;
             // SAFETY: it only reads a register.
             unsafe { asm!("mrs {}, fpcr", out(reg) fpcr, options(nostack, preserves_flags)) };
             Self(fpcr)

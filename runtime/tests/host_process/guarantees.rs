@@ -142,3 +142,33 @@ fn a_second_run_takes_a_free_core_or_is_warned() {
         });
     });
 }
+
+#[cfg(feature = "cli")]
+#[test]
+fn a_command_that_requires_real_time_fails_if_it_loses_it() {
+    use std::process::{Command, Stdio};
+    let Some(_turn) = common::realtime() else { return };
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/../examples/tasks/camera.toml");
+    let child = Command::new(env!("CARGO_BIN_EXE_dagtime"))
+        .args(["run", file, "--jobs", "50", "--no-platform", "--require-realtime"])
+        .stdout(Stdio::piped())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let timer = || {
+        let mut threads = std::fs::read_dir(format!("/proc/{}/task", child.id())).ok()?.flatten();
+        let is_timer = |it: &std::fs::DirEntry| {
+            let stat = std::fs::read_to_string(it.path().join("stat")).unwrap_or_default();
+            // The 18th field is the priority, which is negative under `SCHED_FIFO`.
+            let realtime = stat.split(' ').nth(17).is_some_and(|it| it.starts_with('-'));
+            stat.contains("(dagtime-timer)") && realtime
+        };
+        threads.find(is_timer)?.file_name().to_str()?.parse().ok()
+    };
+    wait_until(|| timer().is_some());
+    set_policy(timer().unwrap(), libc::SCHED_OTHER, 0);
+    let output = child.wait_with_output().unwrap();
+    let said = String::from_utf8_lossy(&output.stderr);
+    assert!(said.contains("the bounds do not hold from then on"), "{said}");
+    assert_eq!(output.status.code(), Some(1));
+}
