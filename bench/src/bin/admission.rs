@@ -1,13 +1,13 @@
 //! The CPU time of admission on the acceptance experiment's 16-core sets, by policy.
 //!
-//! Each time is that of one call of the planner, as `dagtime provision` makes it: the plan, or the
-//! refusal with its advice. Reading the file and finding the headroom are left out.
+//! The answer is the plan, or the refusal with its advice, as `run` and the library get it.
+//! `dagtime provision` goes on to find the headroom of admitted tasks. Reading files is left out.
 
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::Parser;
-use dagtime::internals::analysis::{PlanOptions, Policy, Sizing, reserve};
+use dagtime::internals::analysis::{PlanOptions, Policy, Sizing, headroom, reserve};
 use dagtime::internals::formats::{ReadOptions, read};
 use dagtime::internals::model::Task;
 use dagtime::internals::os::Usage;
@@ -27,17 +27,35 @@ struct Args {
     files: Vec<PathBuf>,
 }
 
-/// Whether the tasks were admitted, and the milliseconds that this took.
-type Answer = (bool, f64);
+/// A verdict, and the milliseconds that it took.
+#[derive(Clone, Copy)]
+struct Answer {
+    admitted: bool,
+    alone: f64,
+    with_headroom: f64,
+}
 
 fn answers(tasks: &[Task]) -> Result<[Answer; 2]> {
     let [paths, best] = POLICIES.map(|policy| -> Result<Answer> {
         let options = PlanOptions { policy, ..PlanOptions::new(CORES) };
         let start = Usage::read().cpu;
-        let admitted = reserve(tasks, &options, Sizing::default())?.is_ok();
-        Ok((admitted, (Usage::read().cpu - start) as f64 / 1e6))
+        let so_far = || (Usage::read().cpu - start) as f64 / 1e6;
+        let verdict = reserve(tasks, &options, Sizing::default())?;
+        let alone = so_far();
+        if let Ok(plan) = &verdict {
+            headroom(plan, &options, Sizing::default())?;
+        }
+        Ok(Answer { admitted: verdict.is_ok(), alone, with_headroom: so_far() })
     });
     Ok([paths?, best?])
+}
+
+/// The median and the longest of `times`, as two cells.
+fn cells(times: impl Iterator<Item = f64>) -> String {
+    let mut times: Vec<_> = times.collect();
+    times.sort_by(f64::total_cmp);
+    let cell = |time: Option<&f64>| time.map_or("-".into(), |time| format!("{time:.1} ms"));
+    format!("{} | {}", cell(times.get(times.len() / 2)), cell(times.last()))
 }
 
 fn main() -> Result<()> {
@@ -50,24 +68,26 @@ fn main() -> Result<()> {
             }
         }
     }
-    println!("| policy | sets | count | median | longest |\n| --- | --- | ---: | ---: | ---: |");
+    println!("| policy | sets | count | median | longest | with headroom: median | longest |");
+    println!("| --- | --- | ---: | ---: | ---: | ---: | ---: |");
     for (index, policy) in POLICIES.into_iter().enumerate() {
         for (name, verdict) in [("admitted", Some(true)), ("refused", Some(false)), ("all", None)] {
             let own = all.iter().map(|answers| answers[index]);
-            let own = own.filter(|answer| verdict.is_none_or(|verdict| verdict == answer.0));
-            let mut times: Vec<_> = own.map(|answer| answer.1).collect();
-            times.sort_by(f64::total_cmp);
-            if let (Some(median), Some(longest)) = (times.get(times.len() / 2), times.last()) {
-                let count = times.len();
-                println!("| `{policy}` | {name} | {count} | {median:.1} ms | {longest:.1} ms |");
-            }
+            let own = own.filter(|answer| verdict.is_none_or(|verdict| verdict == answer.admitted));
+            let alone = cells(own.clone().map(|answer| answer.alone));
+            let with_headroom = cells(own.clone().map(|answer| answer.with_headroom));
+            println!("| `{policy}` | {name} | {} | {alone} | {with_headroom} |", own.count());
         }
     }
     for file in files {
         let tasks = read(std::slice::from_ref(&file), &ReadOptions::default())?.tasks;
-        for (policy, (admitted, time)) in POLICIES.into_iter().zip(answers(&tasks)?) {
-            let verdict = if admitted { "admitted" } else { "refused" };
-            println!("{} under `{policy}`: {verdict} in {time:.1} ms", file.display());
+        for (policy, answer) in POLICIES.into_iter().zip(answers(&tasks)?) {
+            let Answer { admitted, alone, with_headroom } = answer;
+            println!(
+                "{} under `{policy}`: {} in {alone:.1} ms, {with_headroom:.1} ms with headroom",
+                file.display(),
+                if admitted { "admitted" } else { "refused" },
+            );
         }
     }
     Ok(())

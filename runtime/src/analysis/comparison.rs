@@ -1,8 +1,10 @@
 //! Every bound of one graph on one number of cores, each worked out once.
 
+use std::fmt;
+
 use serde::Serialize;
 
-use super::bounds::{check_cores, federated_bound, lower_bound, path_bound};
+use super::bounds::{check_cores, collection_bound, federated_bound, lower_bound, path_bound};
 use super::ranked::{ranked_bound, ranked_order};
 use super::schedule::ranked_wins;
 use super::{Collection, FewestCores, Policy, Schedule, width};
@@ -39,6 +41,8 @@ pub struct Comparison {
     cores: usize,
     collection: Collection,
     shaped: Schedule,
+    /// That of `paths`, if its collection had to be chosen for a bound anyway.
+    two_levels: Option<Schedule>,
 }
 
 impl Comparison {
@@ -46,18 +50,25 @@ impl Comparison {
     pub fn new(dag: &Dag, cores: usize, collection: Collection) -> Result<Self> {
         check_cores(cores)?;
         let width = width(dag);
-        let shaped = Schedule::of_width(dag, width, cores, Policy::Shaped, collection)?;
-        let npca = |cores| path_bound(dag, width, Collection::Greedy, cores);
+        let schedule = |policy| Schedule::of_width(dag, width, cores, policy, collection);
+        let shaped = schedule(Policy::Shaped)?;
+        let two_levels = (width > cores).then(|| schedule(Policy::Paths)).transpose()?;
+        let by_paths = |kind| {
+            let chosen = two_levels.as_ref().filter(|_| kind == collection);
+            let bound = chosen.and_then(|chosen| collection_bound(dag, &chosen.paths, cores));
+            bound.unwrap_or_else(|| path_bound(dag, width, kind, cores))
+        };
         let bounds = Bounds {
             lower_ns: lower_bound(dag, cores),
             federated_ns: federated_bound(dag, cores),
-            npca_ns: npca(cores),
-            npca_non_preemptive_ns: (cores > 1).then(|| npca(cores - 1)),
-            multi_path_ns: path_bound(dag, width, Collection::Optimal, cores),
+            npca_ns: by_paths(Collection::Greedy),
+            npca_non_preemptive_ns: (cores > 1)
+                .then(|| path_bound(dag, width, Collection::Greedy, cores - 1)),
+            multi_path_ns: by_paths(Collection::Optimal),
             ranked_ns: ranked_bound(dag, &ranked_order(dag), cores),
             shaped_ns: shaped.bound(cores),
         };
-        Ok(Self { width, bounds, dag: dag.clone(), cores, collection, shaped })
+        Ok(Self { width, bounds, dag: dag.clone(), cores, collection, shaped, two_levels })
     }
 
     /// The policy that `policy` stands for: itself, unless it is [`Policy::Best`].
@@ -72,9 +83,12 @@ impl Comparison {
 
     /// What [`Schedule::new`] gives.
     pub fn schedule(&self, policy: Policy) -> Result<Schedule> {
-        match self.resolve(policy) {
-            Policy::Shaped => Ok(self.shaped.clone()),
-            other => Schedule::of_width(&self.dag, self.width, self.cores, other, self.collection),
+        match (self.resolve(policy), &self.two_levels) {
+            (Policy::Shaped, _) => Ok(self.shaped.clone()),
+            (Policy::Paths, Some(schedule)) => Ok(schedule.clone()),
+            (other, _) => {
+                Schedule::of_width(&self.dag, self.width, self.cores, other, self.collection)
+            }
         }
     }
 
@@ -101,8 +115,9 @@ impl Comparison {
         own.unwrap_or(general)
     }
 
-    /// The fewest cores on which each policy's bound is at most `deadline`.
-    pub fn fewest_cores(&self, deadline: Nanos) -> FewestCores {
-        FewestCores::new(&self.dag, self.width, self.collection, deadline)
+    /// The fewest cores on which each policy's bound is at most `deadline`. `progress` is told
+    /// each step of the search.
+    pub fn fewest_cores(&self, deadline: Nanos, progress: fn(fmt::Arguments)) -> FewestCores {
+        FewestCores::new(&self.dag, self.width, self.collection, deadline, progress)
     }
 }

@@ -24,7 +24,7 @@ impl Covers {
     /// Collections of up to `most_paths` paths, and of at least one. It stops early once the whole
     /// volume is covered.
     pub fn new(dag: &Dag, collection: Collection, most_paths: usize) -> Self {
-        Self::until(dag, collection, |volumes| volumes.len() > most_paths)
+        Self::until(dag, collection, |volumes, _| volumes.len() > most_paths)
     }
 
     /// Only the collections up to the best one for `cores`, and the next.
@@ -33,25 +33,26 @@ impl Covers {
     /// quotient falls, then rises, and never falls again.
     pub(super) fn for_cores(dag: &Dag, collection: Collection, cores: usize) -> Self {
         let volume = dag.volume();
-        Self::until(dag, collection, |volumes| {
+        Self::until(dag, collection, |volumes, _| {
             let n = volumes.len() - 1;
             n >= cores || (n > 1 && !improves(volume, volumes, n, cores))
         })
     }
 
-    /// Adds paths until all is covered, or `enough` says so of W(0) to W(n).
+    /// Adds paths until all is covered, or `enough` says so of W(0) to W(n) and of the steps taken,
+    /// each of which looks at about one edge.
     pub(super) fn until(
         dag: &Dag,
         collection: Collection,
-        enough: impl Fn(&[Nanos]) -> bool,
+        enough: impl Fn(&[Nanos], u64) -> bool,
     ) -> Self {
         let volume = dag.volume();
         let mut volumes = vec![0];
         let mut covered = 0;
-        let mut more_after = |gain: Nanos| {
+        let mut more_after = |gain: Nanos, steps: u64| {
             covered += gain;
             volumes.push(covered);
-            covered < volume && !enough(&volumes)
+            covered < volume && !enough(&volumes, steps)
         };
         let steps = match collection {
             Collection::Greedy => {
@@ -61,7 +62,8 @@ impl Covers {
                     let path = heaviest_path(dag, &left);
                     let gain = path.iter().map(|&node| std::mem::take(&mut left[node])).sum();
                     paths.push(path);
-                    if !more_after(gain) {
+                    let steps = paths.len() * (dag.node_count() + dag.edge_count());
+                    if !more_after(gain, steps as u64) {
                         break Steps::Greedy(paths);
                     }
                 }
@@ -72,7 +74,7 @@ impl Covers {
                 loop {
                     let (gain, route) = flow.augment();
                     routes.push(route);
-                    if !more_after(gain) {
+                    if !more_after(gain, flow.steps()) {
                         break Steps::Optimal { nodes: dag.node_count(), routes };
                     }
                 }

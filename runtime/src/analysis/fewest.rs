@@ -1,12 +1,15 @@
 //! The fewest cores on which each policy meets a deadline.
 
+use std::fmt;
+
+use super::longest_path;
 use super::ranked::{RANKED_MAX_NODES, ranked_bound, ranked_order};
+use super::shaped::{FULL_EFFORT, Searcher};
 use super::{BEST_RANKED_MAX_WIDTH, Collection, Covers, MAX_CORES, Policy};
-use super::{longest_path, shaped_meets};
 use crate::model::{Dag, Nanos};
 
-/// Paths tried, times the graph's nodes and edges, stay below this.
-const EFFORT: usize = 50_000_000;
+/// The steps after which no further path is tried.
+const EFFORT: u64 = 80_000_000;
 
 /// For each policy a number of cores on which its bound meets the deadline.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -22,7 +25,13 @@ pub struct FewestCores {
 }
 
 impl FewestCores {
-    pub(super) fn new(dag: &Dag, width: usize, collection: Collection, deadline: Nanos) -> Self {
+    pub(super) fn new(
+        dag: &Dag,
+        width: usize,
+        collection: Collection,
+        deadline: Nanos,
+        progress: fn(fmt::Arguments),
+    ) -> Self {
         let (longest, volume) = (longest_path(dag), dag.volume());
         let least = volume.div_ceil(deadline.max(1)).max(1);
         if deadline < longest || least > MAX_CORES as Nanos {
@@ -38,14 +47,30 @@ impl FewestCores {
         };
         let federated = with_paths(1, longest);
 
-        // One more path takes a core, and saves one for each `slack` of volume that it covers.
-        let most = (EFFORT / (dag.node_count() + dag.edge_count())).min(MAX_CORES);
-        let pays = |volumes: &[Nanos]| matches!(volumes, [.., less, more] if more - less > slack);
-        let covers = Covers::until(dag, collection, |all| all.len() > most || !pays(all));
-        let tried = covers.most_paths();
-        let paths = (1..=tried).map(|n| with_paths(n, covers.volume(n))).fold(width, usize::min);
-        let paid = pays(&[covers.volume(tried - 1), covers.volume(tried)]);
-        let cut_short = paid && tried < paths.min(MAX_CORES) && covers.volume(tried) < volume;
+        // One more path takes a core, and saves one for each `slack` of volume that it covers. None
+        // covers more than the one before, which also limits what all further paths can achieve.
+        let more_can_help = |volumes: &[Nanos]| {
+            let [.., less, covered] = *volumes else { return true };
+            let (n, gain) = (volumes.len() - 1, covered - less);
+            gain > slack
+                && covered < volume
+                && n as Nanos + (volume - covered).div_ceil(gain) <= width.min(too_many) as Nanos
+        };
+        let search = |collection| {
+            let covers = Covers::until(dag, collection, |volumes, steps| {
+                progress(format_args!("finding the fewest cores: path {}", volumes.len()));
+                volumes.len() > MAX_CORES || steps > EFFORT || !more_can_help(volumes)
+            });
+            let tried = covers.most_paths();
+            let volumes: Vec<_> = (0..=tried).map(|n| covers.volume(n)).collect();
+            let paths = (1..=tried).map(|n| with_paths(n, volumes[n])).fold(width, usize::min);
+            (paths, tried < paths.min(MAX_CORES) && more_can_help(&volumes))
+        };
+        let (mut paths, cut_short) = search(collection);
+        if cut_short && collection == Collection::Optimal {
+            // Greedy paths get further in as many steps, and the optimal ones cover no less.
+            paths = paths.min(search(Collection::Greedy).0);
+        }
 
         let (paths_np, stealing) = match collection {
             Collection::Optimal => (paths, paths),
@@ -54,10 +79,22 @@ impl FewestCores {
         let mut ranked = stealing.min(width);
         if dag.node_count() <= RANKED_MAX_NODES {
             let order = ranked_order(dag);
-            let meets = |cores| ranked_bound(dag, &order, cores).is_some_and(|own| own <= deadline);
+            let meets = |cores| {
+                progress(format_args!("finding the fewest cores: `ranked` on {cores}"));
+                ranked_bound(dag, &order, cores).is_some_and(|own| own <= deadline)
+            };
             ranked = first(least, ranked.min(too_many), meets);
         }
-        let shaped = first(least, paths.min(too_many), |cores| shaped_meets(dag, cores, deadline));
+        let searcher = Searcher::new(dag);
+        let meets = |cores, effort| {
+            progress(format_args!("finding the fewest cores: `shaped` on {cores}"));
+            searcher.shortest(cores, effort, Some(deadline)).length <= deadline
+        };
+        // The full search starts from the list schedule, and seldom saves many cores. It is slow
+        // only where it fails, so it works down from there.
+        let listed = first(least, paths.min(too_many), |cores| meets(cores, 0));
+        let shaped =
+            listed + 1 - first(1, listed + 1 - least, |fewer| !meets(listed - fewer, FULL_EFFORT));
         let best = if width <= BEST_RANKED_MAX_WIDTH { shaped.min(ranked) } else { shaped };
 
         let [paths, paths_np, ranked, shaped, stealing, best] =

@@ -14,6 +14,8 @@ use crate::model::{Dag, Nanos, NodeId};
 pub(super) type Route = Vec<u32>;
 
 const NONE: u32 = u32::MAX;
+/// Taking a vertex off the queue takes about as long as looking at this many arcs.
+const QUEUE_STEPS: u64 = 12;
 
 /// Some units of flow from sources to sinks.
 struct Units {
@@ -71,6 +73,7 @@ pub(super) struct Flow<'a> {
     promise: Vec<i64>,
     /// The same before the sources.
     most: i64,
+    search: Search,
 }
 
 impl<'a> Flow<'a> {
@@ -80,21 +83,28 @@ impl<'a> Flow<'a> {
         let promise: Vec<i64> = dag.nodes().flat_map(both).collect();
         let most = promise.iter().copied().max().unwrap_or(0);
         let units = Units::new(dag.node_count());
-        Self { dag, sources: dag.sources().collect(), units, promise, most }
+        let search = Search {
+            loss: vec![i64::MAX; promise.len()],
+            parent: vec![NONE; promise.len()],
+            ..Search::default()
+        };
+        Self { dag, sources: dag.sources().collect(), units, promise, most, search }
+    }
+
+    /// The work so far, in arcs looked at.
+    pub(super) fn steps(&self) -> u64 {
+        self.search.steps
     }
 
     /// Adds the unit that earns the most, and returns that with its route.
     pub(super) fn augment(&mut self) -> (Nanos, Route) {
-        let mut search = Search {
-            loss: vec![i64::MAX; self.promise.len()],
-            parent: vec![NONE; self.promise.len()],
-            queue: BinaryHeap::new(),
-        };
+        let search = &mut self.search;
         for &source in &self.sources {
             search.reach(2 * source, self.most - self.promise[2 * source], NONE);
         }
         let (lost, end) = loop {
             let (Reverse(loss), vertex) = search.queue.pop().expect("every source leads to a sink");
+            search.steps += QUEUE_STEPS;
             let (at, node) = (vertex as usize, vertex as usize / 2);
             if loss > search.loss[at] {
                 continue;
@@ -115,8 +125,10 @@ impl<'a> Flow<'a> {
                 }
             }
         };
-        for (promise, &loss) in self.promise.iter_mut().zip(&search.loss) {
-            *promise -= lost - loss.min(lost);
+        search.queue.clear();
+        for vertex in search.reached.drain(..) {
+            let loss = std::mem::replace(&mut search.loss[vertex as usize], i64::MAX);
+            self.promise[vertex as usize] -= lost - loss.min(lost);
         }
         self.most -= lost;
 
@@ -129,15 +141,23 @@ impl<'a> Flow<'a> {
 }
 
 /// Dijkstra's search, over how much of the promise is lost on the way to each vertex.
+/// One search costs only what it reaches, and leaves `loss` as it found it.
+#[derive(Default)]
 struct Search {
     loss: Vec<i64>,
     parent: Vec<u32>,
     queue: BinaryHeap<(Reverse<i64>, u32)>,
+    reached: Vec<u32>,
+    steps: u64,
 }
 
 impl Search {
     fn reach(&mut self, vertex: usize, loss: i64, parent: u32) {
+        self.steps += 1;
         if loss < self.loss[vertex] {
+            if self.loss[vertex] == i64::MAX {
+                self.reached.push(vertex as u32);
+            }
             self.loss[vertex] = loss;
             self.parent[vertex] = parent;
             self.queue.push((Reverse(loss), vertex as u32));

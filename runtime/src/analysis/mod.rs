@@ -51,6 +51,5 @@ pub use ranked::{RANKED_MAX_NODES, ranked_bound, ranked_order};
 pub use recurring::{Charged, Recurring, covered, early_wake};
 pub use reserved::headroom;
 pub use schedule::BEST_RANKED_MAX_WIDTH;
-pub use shaped::shaped_meets;
 pub use spare::enlarge_budgets;
 pub use width::{path_cover, width};

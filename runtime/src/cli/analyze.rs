@@ -13,6 +13,7 @@ use crate::analysis::{
 };
 use crate::error::Result;
 use crate::model::{MAX_TIME, Nanos, Task, format_time};
+use crate::words::count;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -63,6 +64,7 @@ struct Analysis<'a> {
     width: usize,
     period_ns: Option<Nanos>,
     deadline_ns: Option<Nanos>,
+    jitter_ns: Nanos,
     cores: usize,
     /// Never `best`.
     policy: Policy,
@@ -90,7 +92,7 @@ struct Offer {
     throttled_bound_ns: Option<Nanos>,
     /// By the pure bound.
     fewest_cores: Option<usize>,
-    /// The bound on that many cores is past the period, so it holds for one job only.
+    /// The bound on that many cores exceeds the period less the jitter, so it holds for one job only.
     fewest_cores_one_job: bool,
 }
 
@@ -106,7 +108,7 @@ fn footnote<'a>(mut offers: impl Iterator<Item = &'a Offer>) -> &'static str {
     if !offers.any(|offer| offer.fewest_cores_one_job) {
         return "";
     }
-    "* For one job only: on that many cores the bound is past the period.\n  \
+    "* For one job only: on that many cores the bound exceeds the least time between releases.\n  \
      `dagtime provision` finds the cores for jobs that overlap.\n"
 }
 
@@ -132,8 +134,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
 
 fn analyze<'a>(task: &'a Task, options: &PlanOptions) -> Result<Analysis<'a>> {
     let (dag, cores) = (task.dag(), options.cores);
+    (options.progress)(format_args!("analysing task `{}`", task.name()));
     let comparison = Comparison::new(dag, cores, options.collection)?;
-    let fewest = task.deadline().map(|deadline| comparison.fewest_cores(deadline));
+    let fewest_within = |time| comparison.fewest_cores(time, options.progress);
+    let fewest = task.deadline().map(fewest_within);
+    let least_gap = task.period().map(|period| period.saturating_sub(task.jitter()));
+    let within_gap = least_gap.filter(|&gap| Some(gap) < task.deadline()).map(fewest_within);
     let schedule = comparison.schedule(options.policy)?;
     let note = |text: String| output::note(format!("task `{}`: {text}", plain(task.name())));
     let mut platform_notes = Vec::new();
@@ -149,13 +155,9 @@ fn analyze<'a>(task: &'a Task, options: &PlanOptions) -> Result<Analysis<'a>> {
         };
         let (bound_ns, bound_name) = comparison.bound(policy);
         let fewest_cores = fewest.and_then(|fewest| fewest.of(policy));
-        let overlapping = task.period().filter(|&period| Some(period) < task.deadline());
-        let fewest_cores_one_job = match fewest_cores.zip(overlapping) {
-            Some((cores, period)) => {
-                Schedule::new(dag, cores, policy, options.collection)?.bound(cores) > period
-            }
-            None => false,
-        };
+        let fewest_cores_one_job = fewest_cores
+            .zip(within_gap)
+            .is_some_and(|(cores, needed)| needed.of(policy).is_none_or(|needed| needed > cores));
         Ok(Offer {
             policy,
             bound_ns,
@@ -193,11 +195,12 @@ fn analyze<'a>(task: &'a Task, options: &PlanOptions) -> Result<Analysis<'a>> {
     if fewest.is_some_and(|fewest| fewest.cut_short) {
         note("the search for the fewest cores was cut short at this size; fewer may do".into());
     }
-    if let Some(period) = task.period().filter(|&period| bound_ns > period) {
+    if let Some(gap) = least_gap.filter(|&gap| bound_ns > gap) {
+        let what = if task.jitter() == 0 { "period of" } else { "period less the jitter," };
         note(format!(
-            "the bound is longer than the period of {}, so it holds only for a job that finds \
+            "the bound is longer than the {what} {}, so it holds only for a job that finds \
              no earlier one unfinished; `dagtime provision` plans for jobs that overlap",
-            format_time(period)
+            format_time(gap)
         ));
     }
 
@@ -213,6 +216,7 @@ fn analyze<'a>(task: &'a Task, options: &PlanOptions) -> Result<Analysis<'a>> {
         width: comparison.width,
         period_ns: task.period(),
         deadline_ns: task.deadline(),
+        jitter_ns: task.jitter(),
         cores,
         policy: schedule.policy,
         collection: options.collection,
@@ -247,10 +251,6 @@ fn time_or_dash(time: Option<Nanos>) -> String {
     time.map_or_else(|| "-".into(), format_time)
 }
 
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
-}
-
 impl Analysis<'_> {
     fn chosen(&self) -> Option<&Offer> {
         self.policies.iter().find(|offer| offer.policy == self.policy)
@@ -262,7 +262,7 @@ impl Analysis<'_> {
         match self.deadline_ns {
             None => "-",
             Some(deadline) if bound > deadline => "no",
-            _ if self.period_ns.is_some_and(|period| bound > period) => "one job",
+            _ if self.period_ns.is_some_and(|period| bound + self.jitter_ns > period) => "one job",
             _ => "yes",
         }
     }
@@ -311,20 +311,21 @@ fn in_full(task: &Analysis) -> String {
                 |time| format!("{name} {}", format_time(time)),
             )
         });
+    let jitter = (task.jitter_ns > 0).then(|| format!("jitter {}", format_time(task.jitter_ns)));
     let mut text = format!(
         "{}: {}, {}, width {}, {}\n\
          volume {}, longest path {}, lower bound {} on {}\n\n\
          {}{}\n\
          The paper's bounds: federated {}, npca {}, npca non-preemptive {}\n\n",
         plain(task.name),
-        counted(task.nodes, "node"),
-        counted(task.edges, "edge"),
+        count(task.nodes, "node"),
+        count(task.edges, "edge"),
         task.width,
-        timing.join(", "),
+        timing.into_iter().chain(jitter).collect::<Vec<_>>().join(", "),
         format_time(task.volume_ns),
         format_time(task.longest_path_ns),
         format_time(lower_ns),
-        counted(task.cores, "core"),
+        count(task.cores, "core"),
         task.policy_table(),
         footnote(task.policies.iter()),
         format_time(federated_ns),
@@ -334,10 +335,10 @@ fn in_full(task: &Analysis) -> String {
     _ = write!(text, "Policy {}: bound {}", task.policy, format_time(task.bound_ns));
     _ = match task.policy {
         Policy::Shaped => {
-            writeln!(text, ", with {}", counted(task.added_edges.len(), "added edge"))
+            writeln!(text, ", with {}", count(task.added_edges.len(), "added edge"))
         }
         _ if task.paths.is_empty() => writeln!(text),
-        _ => writeln!(text, ", with {} at the low level", counted(task.paths.len(), "path")),
+        _ => writeln!(text, ", with {} at the low level", count(task.paths.len(), "path")),
     };
     let edges = task.added_edges.iter().map(|edge| &edge[..]);
     let mut lines = task.paths.iter().map(Vec::as_slice).chain(edges);
@@ -379,7 +380,7 @@ fn in_rows(tasks: &[Analysis], options: &PlanOptions) -> String {
     format!(
         "Bounds for each task alone on {}, by policy. {}\"met\" and \"fewest cores\" assume \
          --policy {}.\n\n{table}{}",
-        counted(options.cores, "core"),
+        count(options.cores, "core"),
         if charged { "\"on platform\", " } else { "" },
         options.policy,
         footnote(tasks.iter().filter_map(Analysis::chosen)),

@@ -91,6 +91,19 @@ fn a_bound_past_the_period_is_no_promise_for_every_job() {
 }
 
 #[test]
+fn jitter_brings_two_releases_closer_than_the_period() {
+    // The bound is 14 ms.
+    for (jitter, one_job) in [(2, false), (3, true)] {
+        let tasks = [figure().with_jitter(jitter * MILLISECOND).unwrap()];
+        let output = analyze(&tasks, &["--cores=2", "--period=16ms"]);
+        let [table, notes] = [output.stdout, output.stderr].map(|s| String::from_utf8(s).unwrap());
+        let row = table.lines().find(|row| row.starts_with("paths ")).unwrap();
+        let marks = [row.contains("one job"), row.contains("2*"), notes.contains("jitter, 13 ms")];
+        assert_eq!(marks, [one_job; 3], "{table}{notes}");
+    }
+}
+
+#[test]
 fn a_batch_has_a_row_for_each_task_and_names_stay_text() {
     let table = text(&[figure(), figure().with_name("a\x1b[2J")], &["--cores=2"]);
     let rows: Vec<_> = table.lines().skip(3).map(|row| row.split(' ').next().unwrap()).collect();

@@ -1,5 +1,7 @@
 //! What each policy hands to the dispatcher, and how policies are compared.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use dagtime::ErrorKind;
 use dagtime::internals::analysis::*;
 use dagtime::internals::model::Dag;
@@ -55,7 +57,7 @@ fn the_fewest_cores_are_the_first_that_meet_the_deadline() {
         let deadline = (longest + (dag.volume() - longest) * (seed % 9) / 12).max(1);
         for collection in COLLECTIONS {
             let on = |cores| Comparison::new(&dag, cores, collection).unwrap();
-            let fewest = on(1).fewest_cores(deadline);
+            let fewest = on(1).fewest_cores(deadline, |_| {});
             let all: Vec<_> = (1..=24).map(on).collect();
             for policy in POLICIES {
                 let first = all.iter().position(|on| on.bound(policy).0 <= deadline);
@@ -65,8 +67,23 @@ fn the_fewest_cores_are_the_first_that_meet_the_deadline() {
             assert!(!fewest.cut_short);
         }
     }
-    let too_tight = Comparison::new(&figure_1(1), 2, Collection::Optimal).unwrap().fewest_cores(9);
+    let too_tight =
+        Comparison::new(&figure_1(1), 2, Collection::Optimal).unwrap().fewest_cores(9, |_| {});
     assert_eq!(POLICIES.map(|policy| too_tight.of(policy)), [None; 6]);
+}
+
+#[test]
+fn the_search_for_the_fewest_cores_stops_at_the_first_path_if_no_more_can_help() {
+    static PATHS: AtomicUsize = AtomicUsize::new(0);
+    let count = |step: std::fmt::Arguments| {
+        PATHS.fetch_add(usize::from(step.to_string().contains("path")), Ordering::Relaxed);
+    };
+    // Each further path saves cores, but only all 1,500 would leave few enough.
+    let comparison =
+        Comparison::new(&Dag::numbered(&[9; 1_500], &[]).unwrap(), 2, Collection::Optimal);
+    let fewest = comparison.unwrap().fewest_cores(14, count);
+    assert_eq!((fewest.of(Policy::Paths), fewest.cut_short), (None, false));
+    assert!(PATHS.load(Ordering::Relaxed) == 1);
 }
 
 #[test]

@@ -6,7 +6,7 @@ use dagtime::internals::analysis::federated::{self, SizedBy};
 use dagtime::internals::analysis::generate::{Layered, Random, TaskSet, task_set};
 use dagtime::internals::analysis::{
     Alternative, Cache, Demand, PlanOptions, Platform, Policy, Refusal, ReservationKind, Sizing,
-    Timed, Volumes, admits, edf_test, plan, reserve,
+    Timed, Volumes, admits, edf_test, longest_path, plan, reserve,
 };
 use dagtime::internals::formats::{ReadOptions, read};
 use dagtime::internals::model::{Dag, Task};
@@ -54,7 +54,7 @@ fn gangs_need_no_more_cores_than_federated_scheduling() {
         let count = if seed % 10 == 0 { 70 } else { random.between(2..=9) };
         let one = |index| {
             let dag = random_dag(&mut random, 7, 10);
-            let length = dagtime::internals::analysis::longest_path(&dag);
+            let length = longest_path(&dag);
             let deadline = length + 1 + random.between(0..=dag.volume());
             let period = pick(&mut random, &[deadline, deadline, 2 * deadline, length + 1]);
             task(&format!("t{index}"), dag, period, deadline)
@@ -131,14 +131,18 @@ fn a_schedule_is_refined_where_that_decides_the_verdict() {
     let tight = Dag::numbered(&[3, 3, 2, 2, 2], &[]).unwrap();
     let alone = [task("t", tight.clone(), 6, 6)];
     assert_eq!(federated::cores(&timed(&alone), SizedBy::ListSchedule, 8), Some(3));
-    let pair = ["a", "b"].map(|name| task(name, tight.clone(), 12, 12));
-    for tasks in [&alone[..], &pair] {
-        let plan = keeps_deadlines(tasks, &gangs(2, Policy::Shaped));
-        assert!(plan.tasks.iter().all(|task| task.lanes[0][0].budget == 6 || tasks.len() > 1));
-    }
+    keeps_deadlines(&alone, &gangs(2, Policy::Shaped));
     let crowded = [task("a", tight.clone(), 13, 7), task("b", tight, 13, 12)];
     let plan = keeps_deadlines(&crowded, &gangs(2, Policy::Best));
     assert!(plan.tasks.iter().all(|task| task.lanes[0][0].budget == 6));
+}
+
+#[test]
+fn a_plan_has_the_least_service_though_a_wider_gang_would_be_admitted() {
+    // List schedules give 3 × 5 and 2 × 7, which exceeds the deadline.
+    let tasks = [task("t", Dag::numbered(&[3, 3, 2, 2, 2], &[]).unwrap(), 6, 6)];
+    let held = keeps_deadlines(&tasks, &gangs(8, Policy::Shaped)).tasks[0].lanes[0][0];
+    assert_eq!((held.width, held.budget), (2, 6));
 }
 
 #[test]

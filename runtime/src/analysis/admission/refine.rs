@@ -16,6 +16,8 @@ use crate::error::Result;
 const MOST_STEPS: u64 = 20_000_000;
 /// A step of the search for a layout takes about as long as this many of shaping.
 const LAYOUT_STEP: u64 = 10;
+/// The level to which the gangs of a plan are refined in any case.
+const TIDY_LEVEL: usize = 1;
 
 /// The charges to try, in turn.
 pub type Ways = (Charges, Option<Charges>);
@@ -38,7 +40,6 @@ pub fn place<'a>(
         let sizes: Vec<_> = sizers.iter().map(|sizer| sizer.sizes(hoped)).collect();
         place_sizes(&sizes, ways, kind, options.cores, effort)
     };
-    (options.progress)(format_args!("placing {kind} reservations on {} cores", options.cores));
     let first = attempt(sizers, 0, &mut 0);
     if first.is_ok() {
         return Ok(first);
@@ -85,6 +86,32 @@ pub fn place<'a>(
         (any_refined, refined_at_level) = (true, true);
     }
     Ok(if any_refined { attempt(sizers, 0, &mut 0) } else { first })
+}
+
+/// `layout`, or another if a little refinement shows that some task needs less service. The verdict
+/// does not need this, but a plan should not hold cores for want of a short search.
+pub fn tidy<'a>(
+    sizers: &mut [Sizer],
+    mut layout: Layout<'a>,
+    ways: &'a Ways,
+    kind: ReservationKind,
+    cores: usize,
+) -> Result<Layout<'a>> {
+    let mut changed = false;
+    for sizer in sizers.iter_mut() {
+        let least = |sizer: &Sizer| sizer.sizes(0).choices.first().map(|size| size.width);
+        let before = least(sizer);
+        sizer.refine_least(TIDY_LEVEL)?;
+        changed |= least(sizer) != before;
+    }
+    if changed {
+        let sizes: Vec<_> = sizers.iter().map(|sizer| sizer.sizes(0)).collect();
+        layout = place_sizes(&sizes, ways, kind, cores, &mut 0).unwrap_or(layout);
+    }
+    for (task, sizer) in sizers.iter_mut().enumerate() {
+        sizer.refine(layout.size(task).width, TIDY_LEVEL)?;
+    }
+    Ok(layout)
 }
 
 /// One search for a layout in each of the `ways`. Adds its steps to `effort`.

@@ -17,6 +17,7 @@ use crate::analysis::provision::Size;
 use crate::analysis::{MAX_CORES, PlanOptions, Policy, ReservationKind, longest_path};
 use crate::error::Result;
 use crate::model::{Nanos, format_time};
+use crate::words::count;
 
 /// What a task that was not placed would have asked for.
 #[derive(Debug, Clone)]
@@ -76,7 +77,7 @@ pub struct Refusal {
 impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { kind, cores, task, constraint, .. } = self;
-        let plural = if *cores == 1 { "" } else { "s" };
+        let cores = count(*cores, "core");
         let subject = match &self.chain {
             Some(chain) => format!("chain `{chain}`"),
             None => format!("task `{task}`"),
@@ -85,10 +86,7 @@ impl fmt::Display for Refusal {
             true => ("gang or ordinary".into(), format!("in {kind} ones, ")),
             false => (kind.to_string(), String::new()),
         };
-        write!(
-            f,
-            "{subject} is not admitted in {tried} reservations on {cores} core{plural}: {closest}"
-        )?;
+        write!(f, "{subject} is not admitted in {tried} reservations on {cores}: {closest}")?;
         write!(f, "{constraint}; ")?;
         if let Some(alternative) = self.alternative {
             write!(f, "{alternative} would admit the set on these cores; otherwise ")?;

@@ -13,6 +13,8 @@ use crate::model::Nanos;
 const DENSE_WIDTHS: usize = 16;
 /// The steps for list schedules at every width, until one fits both the deadline and the period.
 const DENSE_EFFORT: u64 = 20_000_000;
+/// The most gangs that are refined to find a task's least service.
+const MOST_RIVALS: usize = 4;
 
 /// What the search for a layout knows of a task.
 #[derive(Debug)]
@@ -57,7 +59,10 @@ impl<'a> Sizer<'a> {
         let papers_gang = policy == Policy::Paths && options.platform.is_none();
         let sizer = |(index, &timed): (usize, &Timed<'a>)| {
             let name = timed.task.name();
-            (options.progress)(format_args!("sizing task `{name}` under `{policy}`"));
+            (options.progress)(format_args!(
+                "trying `{policy}` in {kind} reservations on {} cores",
+                options.cores
+            ));
             let graph = cache.graph(index, timed.task.dag(), options);
             let widths =
                 if kind == ReservationKind::Ordinary || papers_gang || sizing.paths.is_some() {
@@ -114,6 +119,21 @@ impl<'a> Sizer<'a> {
         let Some(gang) = gangs.iter_mut().find(open) else { return Ok(None) };
         *gang = self.graph.gang(self.scheme.policy, width, gang.level + 1)?;
         Ok(Some(gang.steps))
+    }
+
+    /// Refines the gangs that might have the least service, up to `level`, until none that is left
+    /// could save a hundredth of it.
+    pub fn refine_least(&mut self, level: usize) -> Result<()> {
+        for _ in 0..MOST_RIVALS {
+            let [known, hoped] = [0, level].map(|level| self.sizes(level).choices.first().copied());
+            let Some((known, hoped)) = known.zip(hoped) else { break };
+            if 100 * hoped.service > 99 * known.service
+                || self.refine(hoped.width, level)?.is_none()
+            {
+                break;
+            }
+        }
+        Ok(())
     }
 
     /// How the task is dispatched at `size`; and for a gang that the policy's bound sized, the

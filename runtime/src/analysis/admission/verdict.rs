@@ -4,13 +4,10 @@ use super::cache::Cache;
 use super::charges::Charges;
 use super::input::{Scheme, Sizing, Timed, schemes};
 use super::layout::Layout;
-use super::refine::{Ways, place};
+use super::refine::{Ways, place, tidy};
 use super::sizes::Sizer;
 use crate::analysis::{Plan, PlanOptions, ReservationKind, TaskPlan};
 use crate::error::Result;
-
-/// The level to which the gangs of a plan are refined, though the verdict may not need it.
-const PLAN_LEVEL: usize = 1;
 
 /// Whether [`admit`] gives a plan. It is quicker, since it builds no schedule.
 pub fn admits(
@@ -42,7 +39,7 @@ pub fn admit(
 ) -> Result<Option<Plan>> {
     let ways = Charges::of(options);
     let admitted = first_admitted(tasks, options, &schemes(options, sizing)?, &ways, cache)?;
-    admitted.map(|admitted| admitted.plan(options)).transpose()
+    admitted.map(|admitted| admitted.plan(&ways, options)).transpose()
 }
 
 struct Admitted<'a> {
@@ -67,14 +64,14 @@ fn first_admitted<'a>(
     Ok(None)
 }
 
-impl Admitted<'_> {
-    fn plan(self, options: &PlanOptions) -> Result<Plan> {
+impl<'a> Admitted<'a> {
+    fn plan(self, ways: &'a Ways, options: &PlanOptions) -> Result<Plan> {
         let Self { kind, mut sizers, layout } = self;
+        let layout = tidy(&mut sizers, layout, ways, kind, options.cores)?;
         let (mut schedules, mut needed) = (Vec::new(), Vec::new());
-        for (task, sizer) in sizers.iter_mut().enumerate() {
+        for (task, sizer) in sizers.iter().enumerate() {
             (options.progress)(format_args!("planning task `{}`", sizer.timed.task.name()));
             let size = layout.size(task);
-            sizer.refine(size.width, PLAN_LEVEL)?;
             let (schedule, budget) = sizer.schedule(size)?;
             assert!(budget <= Some(size.budget()), "refining and dropping edges lengthen nothing");
             schedules.push(schedule);

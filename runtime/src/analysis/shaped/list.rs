@@ -53,13 +53,11 @@ pub(super) fn in_order(problem: &Problem, order: &[NodeId], ends: &mut [Nanos]) 
             continue;
         }
         // Of the cores that are free in time, the last to become so wastes the least.
-        let mut core = free.partition_point(|&time| time <= ready).saturating_sub(1);
+        let core = free.partition_point(|&time| time <= ready).saturating_sub(1);
         let end = ready.max(free[core]) + dag.wcet(node);
-        while core + 1 < free.len() && free[core + 1] < end {
-            free[core] = free[core + 1];
-            core += 1;
-        }
-        free[core] = end;
+        let sooner = free[core + 1..].partition_point(|&time| time < end);
+        free.copy_within(core + 1..core + 1 + sooner, core);
+        free[core + sooner] = end;
         ends[node] = end;
     }
     free[problem.cores - 1]

@@ -13,9 +13,8 @@ mod search;
 
 pub(super) use search::{FULL_EFFORT, Searcher, Timetable};
 
-use super::longest_path;
 use crate::error::Result;
-use crate::model::{Dag, Nanos};
+use crate::model::Dag;
 
 /// `dag`, whose width is `width`, narrowed to at most `cores`; and its new width.
 pub(super) fn shape(dag: &Dag, width: usize, cores: usize) -> Result<(Dag, usize)> {
@@ -39,11 +38,4 @@ pub(super) fn chained(dag: &Dag, cores: usize, timetable: &Timetable) -> Result<
     let chains = chains::along(dag, cores, &timetable.starts);
     let pairs = chains.iter().flat_map(|chain| chain.windows(2));
     Ok(dag.with_edges(&pairs.map(|pair| (pair[0], pair[1])).collect::<Vec<_>>())?)
-}
-
-/// True only if the shaped graph's bound is at most `deadline`. It runs the same search as
-/// shaping does, but stops as soon as the answer is known.
-pub fn shaped_meets(dag: &Dag, cores: usize, deadline: Nanos) -> bool {
-    longest_path(dag) <= deadline
-        && Searcher::new(dag).shortest(cores, FULL_EFFORT, Some(deadline)).length <= deadline
 }
