@@ -72,6 +72,7 @@ mod doctor;
 mod error;
 mod exec;
 mod formats;
+mod links;
 mod model;
 mod os;
 mod record;
@@ -90,5 +91,5 @@ pub mod internals {
     macro_rules! open {
         ($($name:ident)*) => { $(pub mod $name { pub use crate::$name::*; })* };
     }
-    open!(analysis dispatch doctor exec formats model os record sim);
+    open!(analysis dispatch doctor exec formats links model os record sim);
 }

@@ -116,7 +116,7 @@ fn dedicated_schedule(
     let schedule = |policy| Schedule::new(task.dag(), options.cores, policy, options.collection);
     match options.policy {
         policy if options.preemption => schedule(policy),
-        policy @ (Policy::Paths | Policy::Ranked) => {
+        policy if policy.traits().preempts => {
             notes.push(format!(
                 "`{policy}` needs preemption, which this run lacks: it uses `paths-np`, and a \
                  bound that holds without preemption"

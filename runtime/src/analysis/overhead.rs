@@ -1,15 +1,13 @@
 //! The bound with the platform's costs charged. `docs/theory.md` derives it.
 
 use super::longest::Descendants;
-use super::{Platform, Schedule};
+use super::{Collection, Platform, Schedule};
 use crate::error::{Error, Result};
 use crate::model::{MAX_TIME, MICROSECOND, Nanos, NodeId};
 
 const MILLION: u128 = 1_000_000;
 /// In a larger graph, any node of a lower level is taken for a possible victim.
 const VICTIM_MAX_NODES: usize = 1_000;
-/// With work stealing, logging so many slices takes no longer than one hand-off.
-const LOGGED_A_HANDOFF: u128 = 8;
 /// The early wake for a period of 1.25 ms or more.
 pub(super) const MOST_EARLY_WAKE: Nanos = 250 * MICROSECOND;
 
@@ -23,7 +21,7 @@ pub fn platform_bound(
     timer_released: bool,
 ) -> Result<Nanos> {
     let lead = timer_released.then_some(MOST_EARLY_WAKE);
-    JobBound::new(schedule, cores, platform, lead, 1, false).interrupted(0).ok_or_else(no_bound)
+    JobBound::new(schedule, cores, platform, lead, false).interrupted(0).ok_or_else(no_bound)
 }
 
 pub(super) fn no_bound() -> Error {
@@ -43,14 +41,12 @@ pub(super) struct JobBound {
 }
 
 impl JobBound {
-    /// Workers wake `lead` before the release, if at all. Up to `in_flight` jobs are under way, and
-    /// `younger` ones may hold cores.
+    /// Workers wake `lead` before the release, if at all. With `younger`, later jobs may hold cores.
     pub(super) fn new(
         schedule: &Schedule,
         cores: usize,
         platform: &Platform,
         lead: Option<Nanos>,
-        in_flight: usize,
         younger: bool,
     ) -> Self {
         let platform = platform.with_stand_ins();
@@ -58,13 +54,6 @@ impl JobBound {
         let preemptions = preempts.iter().filter(|&&preempts| preempts).count();
         let release = lead.map_or(platform.wake_ns, |lead| {
             platform.release_ns.max(platform.wake_ns.saturating_sub(lead))
-        });
-
-        // The last runner's return, and the logging of the job before.
-        let closing = schedule.is_work_stealing(in_flight).then(|| {
-            let nodes = schedule.graph.node_count() as u128;
-            (u128::from(platform.handoff_ns) * (LOGGED_A_HANDOFF + nodes))
-                .div_ceil(LOGGED_A_HANDOFF)
         });
 
         // The bound if each stretch on a core also loses `stall`, and `ppm` of its length.
@@ -75,12 +64,13 @@ impl JobBound {
                     platform.handoff_ns.max(if preempts { platform.preemption_ns } else { 0 });
                 stretch(u128::from(wcet) + u128::from(start))
             });
-            let nodes = schedule.bound_with(cores, &wcets.collect::<Option<Vec<_>>>()?).ok()?;
+            let nodes =
+                unpreempted_bound(schedule, cores, &platform, &wcets.collect::<Option<Vec<_>>>()?)?;
             // Any subjob can be the one that was stopped, so each resumption delays the whole job.
             let resumptions =
                 preemptions as u128 * u128::from(stretch(platform.migration_ns.into())?);
-            let ends = stretch(release.into())? + closing.map_or(Some(0), stretch)?;
-            Some(u128::from(ends) + u128::from(nodes) + resumptions)
+            // A job's first node needs no hand-off, so its charge pays for the job's closing.
+            Some(u128::from(stretch(release.into())?) + nodes + resumptions)
         };
         let without_stalls = charged(0, 0);
         // A longer job is more likely to meet a rare, long stall.
@@ -112,6 +102,26 @@ impl JobBound {
         });
         per_job.into_iter().chain(per_node).min()
     }
+}
+
+/// The schedule's bound for `wcets`, if nodes too short to preempt are left to finish. The policy's
+/// rule is then broken only while such a node runs, and a bound that needs no preemption still holds.
+fn unpreempted_bound(
+    schedule: &Schedule,
+    cores: usize,
+    platform: &Platform,
+    wcets: &[Nanos],
+) -> Option<u128> {
+    let bound = u128::from(schedule.bound_with(cores, wcets).ok()?);
+    let least = Platform::least_preempted(Some(platform));
+    let is_spared = |&node: &NodeId| schedule.graph.wcet(node) < least && schedule.levels[node] > 0;
+    let spared = schedule.graph.nodes().filter(is_spared);
+    let delay: u128 = spared.map(|node| u128::from(wcets[node])).sum();
+    if delay == 0 || !schedule.preemptive || schedule.width <= cores {
+        return Some(bound);
+    }
+    let plain = Schedule { preemptive: false, collection: Collection::Optimal, ..schedule.clone() };
+    Some(u128::from(plain.bound_with(cores, wcets).ok()?).clamp(bound, bound + delay))
 }
 
 /// How long `work` takes when `ppm` of that time is lost, if it ends within the limit.

@@ -211,14 +211,8 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Whether real threads run it by work stealing, and not node by node through the dispatcher.
-    pub fn is_work_stealing(&self) -> bool {
-        let steals = |task: &TaskPlan| task.schedule.is_work_stealing(task.in_flight);
-        self.reservation.is_none() && self.tasks.first().is_some_and(steals)
-    }
-
-    /// How many cores take part in a job that runs by work stealing; 0 if none does.
-    pub fn runners(&self) -> usize {
-        if self.is_work_stealing() { self.cores.min(self.tasks[0].schedule.width) } else { 0 }
+    /// On real threads, a node with a smaller WCET is never preempted by a node of its own job.
+    pub fn least_preempted(&self) -> Nanos {
+        self.reservation.map_or(Platform::least_preempted(self.platform.as_ref()), |_| 0)
     }
 }

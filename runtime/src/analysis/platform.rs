@@ -74,6 +74,13 @@ impl Platform {
         }
     }
 
+    /// On dedicated cores a node with a smaller WCET is left to finish, since it ends sooner than
+    /// a preemption would take effect.
+    pub(super) fn least_preempted(platform: Option<&Self>) -> Nanos {
+        const MOST: Nanos = 20_000;
+        platform.map_or(MOST, |platform| platform.with_stand_ins().preemption_ns.min(MOST))
+    }
+
     /// What to say when a plan rests on those stand-ins.
     pub(super) fn stand_in_note(&self) -> Option<String> {
         (*self != self.with_stand_ins()).then(|| {

@@ -2,36 +2,57 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The rule by which a job's subjobs share its cores.
+/// The rule by which a job's nodes share its cores.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Policy {
-    /// Two levels with the path collection low; a high subjob preempts a low one.
+    /// Two levels with the path collection low; a high node preempts a low one.
     #[default]
     Paths,
     /// The same two levels without preemption.
     PathsNp,
     /// A priority for each node, by the longest path through it; preemptive.
     Ranked,
-    /// Added edges narrow the graph until every ready subjob finds a core.
+    /// Added edges narrow the graph until every ready node finds a core.
     Shaped,
-    /// Work stealing without a central lock, for very short nodes.
+    /// Work stealing: each core goes on with the nodes that it made ready, for very short nodes.
     Stealing,
     /// Whichever of the others has the smallest bound.
     Best,
 }
 
+/// What a policy can do. The rest of the code asks this, and not for the policy's name.
+#[derive(Debug, Clone, Copy)]
+pub struct Traits {
+    /// In options, files and messages.
+    pub name: &'static str,
+    /// A ready node takes the core of a running one of a lower level.
+    pub preempts: bool,
+    /// On dedicated cores several jobs can be under way, of which the older goes first.
+    pub overlaps: bool,
+    /// It hands out nodes by work stealing, and so in no fixed order.
+    pub steals: bool,
+}
+
+impl Policy {
+    /// What it can do. Those of `Best` say nothing of the policy that it becomes.
+    pub(crate) fn traits(self) -> Traits {
+        let plain = |name| Traits { name, preempts: false, overlaps: false, steals: false };
+        match self {
+            Self::Paths => Traits { preempts: true, overlaps: true, ..plain("paths") },
+            Self::PathsNp => plain("paths-np"),
+            Self::Ranked => Traits { preempts: true, overlaps: true, ..plain("ranked") },
+            Self::Shaped => Traits { overlaps: true, ..plain("shaped") },
+            Self::Stealing => Traits { steals: true, ..plain("stealing") },
+            Self::Best => plain("best"),
+        }
+    }
+}
+
 impl std::fmt::Display for Policy {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.pad(match self {
-            Self::Paths => "paths",
-            Self::PathsNp => "paths-np",
-            Self::Ranked => "ranked",
-            Self::Shaped => "shaped",
-            Self::Stealing => "stealing",
-            Self::Best => "best",
-        })
+        f.pad(self.traits().name)
     }
 }
 

@@ -2,7 +2,7 @@
 //! the kernel's real-time budget. `docs/theory.md` derives each.
 
 use super::overhead::{JobBound, MOST_EARLY_WAKE, no_bound};
-use super::{MOST_IN_FLIGHT, PlanOptions, Platform, Policy, Schedule, TaskPlan};
+use super::{MOST_IN_FLIGHT, PlanOptions, Platform, Schedule, TaskPlan};
 use crate::error::Result;
 use crate::model::{MAX_TIME, Nanos};
 
@@ -52,8 +52,7 @@ impl<'a> Recurring<'a> {
         deadline: Nanos,
     ) -> Self {
         // A younger job must give way to an older one, which takes preemption.
-        let overlaps = options.preemption
-            && matches!(schedule.policy, Policy::Paths | Policy::Ranked | Policy::Shaped);
+        let overlaps = options.preemption && schedule.policy.traits().overlaps;
         let most = if overlaps { MOST_IN_FLIGHT } else { 1 };
         let in_flight = deadline.div_ceil(period).min(most as u64) as usize;
         let (cores, timer_released) = (options.cores, options.is_timer_released(0));
@@ -74,9 +73,8 @@ impl<'a> Recurring<'a> {
 
     /// The platform bound, while the kernel does not throttle.
     pub fn charge(&self, platform: &Platform) -> Result<Charged> {
-        let job = |younger| {
-            JobBound::new(self.schedule, self.cores, platform, self.lead(), self.in_flight, younger)
-        };
+        let job =
+            |younger| JobBound::new(self.schedule, self.cores, platform, self.lead(), younger);
         let mut costs = job(false);
         let mut settled = self.settle(&costs);
         if self.in_flight > 1 && settled.is_none_or(|bound| bound > self.shortest_gap()) {

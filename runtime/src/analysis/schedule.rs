@@ -67,15 +67,15 @@ impl Schedule {
         Ok(Self { collection, ..schedule })
     }
 
-    /// Whether real threads run it by work stealing, on dedicated cores with so many jobs at once.
-    pub fn is_work_stealing(&self, in_flight: usize) -> bool {
-        self.policy == Policy::Stealing || self.policy == Policy::Shaped && in_flight == 1
-    }
-
     /// `shaped`, on a `graph` that has its added edges and is at most `width` wide.
     pub(super) fn shaped(graph: Dag, width: usize, collection: Collection) -> Self {
         let levels = vec![0; graph.node_count()];
         Self { collection, ..Self::from_levels(graph, width, Policy::Shaped, levels) }
+    }
+
+    /// Whether its nodes may be handed out by work stealing, and not in `order`.
+    pub fn steals(&self) -> bool {
+        self.policy.traits().steals && !self.preemptive
     }
 
     /// Two levels, with the nodes of `paths` low.
@@ -94,7 +94,7 @@ impl Schedule {
         let tails = tails(&graph, graph.wcets());
         let mut order: Vec<_> = graph.nodes().collect();
         order.sort_by_key(|&node| (levels[node], Reverse(tails[node])));
-        let preemptive = matches!(policy, Policy::Paths | Policy::Ranked);
+        let preemptive = policy.traits().preempts;
         let (paths, collection) = (Vec::new(), Collection::Optimal);
         Self { policy, graph, width, levels, order, preemptive, paths, collection }
     }

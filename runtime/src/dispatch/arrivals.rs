@@ -110,6 +110,11 @@ impl Arrivals {
         self.issued >= self.limit && self.requests.is_empty() && self.waiting.is_empty()
     }
 
+    /// Whether a job would take a slot at once.
+    pub fn has_due(&self, now: Nanos) -> bool {
+        !self.waiting.is_empty() || self.next_release().is_some_and(|release| release <= now)
+    }
+
     /// The next release that is already known.
     pub fn next_release(&self) -> Option<Nanos> {
         self.timer.or(self.requests.front().map(|arrival| arrival.job.release))

@@ -4,53 +4,48 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::arrivals::{Arrival, Arrivals};
-use super::cores::Cores;
+use super::budgets::Budgets;
+use super::core_state::MOST_SLOTS;
+use super::cores::{Cores, Driver};
+use super::event::{Event, JobEnd, Reason, Sink};
 use super::idle_time::IdleTime;
-use super::job::{Job, Layout};
+use super::ids::{CoreId, SlotId, Subjob};
 use super::pace::Pace;
-use super::supply::Supply;
+use super::rules::{Overload, Overrun, Rules};
+use super::scheduler::Scheduler;
 use super::watchdog::Watchdog;
-use super::{Assignment, Event, JobEnd, Overload, Overrun, Reason, Rules, Subjob};
 use crate::analysis::{Plan, Reservation, TaskPlan};
-use crate::error::Result;
-use crate::model::{Nanos, NodeId};
-
-/// Where the dispatcher reports to.
-pub trait Sink {
-    /// Takes one event.
-    fn emit(&mut self, event: Event);
-}
-
-impl<F: FnMut(Event)> Sink for F {
-    fn emit(&mut self, event: Event) {
-        self(event);
-    }
-}
+use crate::error::{Error, Result};
+use crate::links::Links;
+use crate::model::Nanos;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum State {
     Free,
     Active,
-    /// Its job was given up, and some of its nodes have yet to return.
+    /// Its job was given up, and a core may still be between two of its nodes.
+    GivenUp,
+    /// Its job's end was reported, and some of its nodes have yet to return.
     Draining,
     /// The same, for so long that no job should wait for it.
     Stuck,
 }
 
-/// Room for one job of a task.
 #[derive(Debug)]
 struct Slot {
     state: State,
     job: JobEnd,
-    /// When an active slot counts as hung, or a draining one as stuck.
-    alarm: Option<Watchdog>,
+    /// Until an active slot counts as hung, or a draining one as stuck.
+    watchdog: Option<Watchdog>,
 }
 
 #[derive(Debug)]
 struct Task {
     arrivals: Arrivals,
     slots: Range<usize>,
-    deadline: Nanos,
+    /// How many cores a job can use at once.
+    width: usize,
+    budget_deadline: Nanos,
     lanes: Vec<Vec<Reservation>>,
     next_lane: usize,
     /// Of the jobs that got budgets.
@@ -65,26 +60,29 @@ impl Task {
     }
 }
 
-/// The one dispatcher, for virtual and real time.
-///
-/// A driver reports what happened with [`finish`](Self::finish), [`release`](Self::release),
-/// [`stop`](Self::stop) and [`tick`](Self::tick), at times that never fall. Then it calls
-/// [`settle`](Self::settle) once, and carries out every [`next_change`](Self::next_change) and
-/// [`next_abandoned`](Self::next_abandoned).
+/// What a run on real threads allows for, and a simulation need not.
+#[derive(Debug, Clone, Copy)]
+pub struct RealTime {
+    /// A task's hang limit, where the rules name none.
+    pub hang_limit: fn(&Plan, &TaskPlan) -> Nanos,
+}
+
+/// A driver reports what happened, at times that never fall, and then calls [`step`](Self::step).
 #[derive(Debug)]
-#[repr(C)]
 pub struct Dispatcher {
     cores: Cores,
-    supply: Supply,
+    budgets: Budgets,
+    links: Arc<Links>,
     tasks: Box<[Task]>,
     slots: Box<[Slot]>,
+    /// How many slots are active, and how many given up.
     active: usize,
-    abandoned: Vec<(usize, JobEnd)>,
+    given_up: usize,
     /// When the jobs still active are cancelled.
     last_call: Option<Nanos>,
     /// Up to date unless `disturbed`.
     timer: Option<Nanos>,
-    /// More happened than subjobs finishing, so the supply and the timer need another look.
+    /// Something has happened since the cores last got their supply.
     disturbed: bool,
     /// A slot has become free since the last `tick`.
     freed: bool,
@@ -93,80 +91,63 @@ pub struct Dispatcher {
 }
 
 impl Dispatcher {
-    /// Takes all the memory that it will need. `hang_limit` serves where `rules` name none.
-    pub fn new(
-        plan: &Plan,
-        rules: &Rules,
-        hang_limit: impl Fn(&TaskPlan) -> Option<Nanos>,
-    ) -> Result<Self> {
+    /// Takes all the memory that it will need.
+    pub fn new(plan: &Plan, rules: &Rules, real_time: Option<RealTime>) -> Result<Self> {
         rules.check(plan)?;
-        let (mut tasks, mut slots, mut jobs) = (Vec::new(), Vec::new(), Vec::new());
-        let mut most_pending = 0;
+        let (mut tasks, mut slots) = (Vec::new(), Vec::new());
         for (index, task) in plan.tasks.iter().enumerate() {
-            let layout = Arc::new(Layout::new(task));
             tasks.push(Task {
                 arrivals: Arrivals::new(index, task, rules),
                 slots: slots.len()..slots.len() + task.in_flight,
-                deadline: task.budget_deadline(),
+                width: task.schedule.width,
+                budget_deadline: task.budget_deadline(),
                 lanes: task.lanes.clone(),
                 next_lane: 0,
                 pace: Pace::new(task.period, task.task.jitter()),
                 overrun: rules.of_task(index).overrun.unwrap_or(rules.overrun),
-                hang_limit: rules.hang_limit.or_else(|| hang_limit(task)),
+                hang_limit: rules.hang_limit.or(real_time.map(|it| (it.hang_limit)(plan, task))),
             });
-            for _ in 0..task.in_flight {
-                let job = JobEnd { task: index, ..JobEnd::default() };
-                slots.push(Slot { state: State::Free, job, alarm: None });
-                jobs.push(Job::new(layout.clone(), plan.cores));
-            }
-            most_pending += task.in_flight * task.schedule.width;
+            let job = JobEnd { task: index, ..JobEnd::default() };
+            let slot = |_| Slot { state: State::Free, job, watchdog: None };
+            slots.extend((0..task.in_flight).map(slot));
         }
-        let cores =
-            if plan.reservation.is_some() { plan.cores } else { plan.cores.min(most_pending) };
-        Ok(Self {
-            cores: Cores::new(cores, jobs.into()),
-            supply: Supply::new(plan, slots.len()),
+        if slots.len() > MOST_SLOTS {
+            return Err(Error::input(format!("more than {MOST_SLOTS} jobs could run at once")));
+        }
+        let most_pending = tasks.iter().map(|task| task.slots.len() * task.width).sum::<usize>();
+        let cores = plan.reservation.map_or(plan.cores.min(most_pending), |_| plan.cores);
+        let least_preempted = real_time.map_or(0, |_| plan.least_preempted());
+        let mut dispatcher = Self {
+            cores: Cores::new(Arc::new(Scheduler::new(plan, cores, least_preempted))),
+            budgets: Budgets::new(plan, slots.len()),
+            links: Arc::new(Links::new(plan)),
             idle_time: plan.reservation.map(|_| IdleTime::new(tasks.len(), slots.len())),
-            abandoned: Vec::with_capacity(slots.len()),
-            timer: (tasks.iter())
-                .flat_map(|task| [task.arrivals.next_release(), task.arrivals.closing_time()])
-                .flatten()
-                .min(),
             tasks: tasks.into(),
             slots: slots.into(),
             active: 0,
+            given_up: 0,
             last_call: None,
+            timer: None,
             disturbed: false,
             freed: false,
-        })
+        };
+        dispatcher.set_timer();
+        Ok(dispatcher)
     }
 
-    /// How many cores, from the first on, can ever get a subjob.
-    pub fn core_count(&self) -> usize {
-        self.cores.count()
+    /// What the cores share.
+    pub fn scheduler(&self) -> &Arc<Scheduler> {
+        &self.cores.scheduler
     }
 
-    /// How many slots all tasks have.
-    pub fn slot_count(&self) -> usize {
-        self.slots.len()
-    }
-
-    /// The record so far of the job in a slot.
-    #[inline]
-    pub fn job(&self, slot: usize) -> &JobEnd {
-        &self.slots[slot].job
-    }
-
-    /// A slot's number among those of its task.
-    #[inline]
-    pub fn slot_in_task(&self, slot: usize) -> usize {
-        slot - self.tasks[self.slots[slot].job.task].slots.start
+    /// The links between the tasks.
+    pub fn links(&self) -> &Arc<Links> {
+        &self.links
     }
 
     /// Whether the job in a slot is under way.
-    #[inline]
-    pub fn is_active(&self, slot: usize) -> bool {
-        self.slots[slot].state == State::Active
+    pub fn is_active(&self, slot: SlotId) -> bool {
+        self.slots[slot.0].state == State::Active
     }
 
     /// Whether any job is under way.
@@ -178,7 +159,7 @@ impl Dispatcher {
     /// Whether every job has ended and no more will come.
     #[inline]
     pub fn is_over(&self) -> bool {
-        !self.is_busy() && self.tasks.iter().all(|task| task.arrivals.is_drained())
+        self.active + self.given_up == 0 && self.tasks.iter().all(|it| it.arrivals.is_drained())
     }
 
     /// When [`tick`](Self::tick) next has something to do.
@@ -188,71 +169,59 @@ impl Dispatcher {
     }
 
     /// The next release that is already known.
+    #[inline]
     pub fn next_release(&self) -> Option<Nanos> {
         self.tasks.iter().filter_map(|task| task.arrivals.next_release()).min()
     }
 
-    /// A core whose assignment may have changed.
-    #[inline]
-    pub fn next_change(&mut self) -> Option<usize> {
-        self.cores.next_change()
+    /// Whether a job has been released, or is due, and has no slot yet.
+    pub fn has_waiting(&self, now: Nanos) -> bool {
+        self.tasks.iter().any(|task| task.arrivals.has_due(now))
     }
 
-    /// What a core is to do.
-    #[inline]
-    pub fn assignment(&self, core: usize) -> Assignment {
-        self.cores.assignment(core)
+    /// A node failed. Its job will have, unless that was given up before.
+    pub fn fail(&mut self, subjob: Subjob) {
+        let Slot { state, job, .. } = &mut self.slots[subjob.slot.0];
+        if *state == State::Active && job.reason.is_none() {
+            let node = self.cores.scheduler.node(subjob).id;
+            (job.reason, job.node) = (Some(Reason::Fault), Some(node));
+        }
     }
 
-    /// The slot and record of a job that was given up. The driver reports it, after the slices
-    /// that this cut short. Its started subjobs must still be passed to `finish`.
+    /// Job number `job` has no node left, as the scheduler found. It may have been given up since.
     #[inline]
-    pub fn next_abandoned(&mut self) -> Option<(usize, JobEnd)> {
-        self.abandoned.pop()
-    }
-
-    /// A subjob returned, whether it was running or stopped.
-    #[inline]
-    pub fn finish(&mut self, subjob: Subjob, succeeded: bool, now: Nanos, sink: &mut impl Sink) {
-        self.cores.finish(subjob, succeeded);
-        let Slot { state, job, .. } = &mut self.slots[subjob.slot];
-        if *state != State::Active {
-            if self.cores.jobs[subjob.slot].started() == 0 {
-                self.free(subjob.slot, now);
+    pub fn complete(&mut self, slot: SlotId, job: u64, now: Nanos, sink: &mut impl Sink) {
+        if self.is_active(slot) && self.slots[slot.0].job.job == job {
+            let job = self.end(slot, now, sink);
+            if job.reason.is_none() {
+                let own_slot = slot.0 - self.tasks[job.task].slots.start;
+                self.links.publish(job.task, own_slot, job.job, job.release);
             }
-            return;
-        }
-        if !succeeded && job.reason.is_none() {
-            (job.reason, job.node) = (Some(Reason::Fault), Some(subjob.node));
-        }
-        if self.cores.jobs[subjob.slot].is_done() {
-            let job = self.end(subjob.slot, now, sink);
             sink.emit(Event::Job(job));
-            self.free(subjob.slot, now);
+            self.free(slot, false, now);
         }
     }
 
-    /// A short cut for the commonest case of [`finish`](Self::finish): the subjob succeeded, nothing
-    /// else is due, and its core goes on with a fresh subjob of the same job. Returns that node, of
-    /// which `next_change` will not tell. With `None` nothing was done.
-    #[inline]
-    pub fn proceed(&mut self, core: usize, subjob: Subjob, now: Nanos) -> Option<NodeId> {
-        if self.is_due(now) || !self.cores.is_settled() {
-            None
+    /// A node returned while it was stopped.
+    pub fn finish_stopped(&mut self, it: Subjob, output: bool, now: Nanos, sink: &mut impl Sink) {
+        let (job, mut kept) = (&self.cores.scheduler.jobs[it.slot.0], None);
+        job.stopped.remove(it.rank);
+        if self.is_active(it.slot) {
+            // Only work stealing asks for the core, and it stops no node of an active job.
+            let done = job.finish(CoreId(0), it.rank, output, &mut kept);
+            kept.into_iter().for_each(|rank| job.put_back(CoreId(0), rank));
+            if done {
+                self.complete(it.slot, job.info().job, now, sink);
+            }
         } else {
-            self.cores.proceed(core, subjob)
+            self.disturbed = true;
         }
     }
 
-    /// After [`proceed`](Self::proceed): whether the driver can leave out the rest of the step.
-    #[inline]
-    pub fn is_settled(&self) -> bool {
-        self.cores.is_settled()
-    }
-
-    #[inline]
-    fn is_due(&self, now: Nanos) -> bool {
-        self.freed || self.disturbed || self.timer.is_some_and(|timer| timer <= now)
+    /// Puts the stopped node that is next in line, if one is, on an idle core whose seat the caller
+    /// has or nobody does.
+    pub fn resume(&mut self, core: CoreId) -> Option<Subjob> {
+        self.cores.resume(core)
     }
 
     /// The application releases a job, as of `requested`. Returns its number.
@@ -268,7 +237,10 @@ impl Dispatcher {
         let job = open.ok_or(Reason::Shutdown)?.arrivals.request(requested.min(now), ticket, now);
         self.disturbed = true;
         if let Some(reason) = job.reason {
-            self.skip(job, reason, now, sink);
+            sink.emit(Event::Job(JobEnd { end: now, ..job }));
+            if reason == Reason::Overload {
+                self.overloaded(task, now, sink);
+            }
             return Err(reason);
         }
         match self.admit_due(task, now, sink) {
@@ -286,66 +258,42 @@ impl Dispatcher {
         }
     }
 
-    /// Acts on the budgets, alarms and releases that have fallen due.
+    /// Does all that is due: [`tick`](Self::tick) and [`settle`](Self::settle), until they agree.
+    #[inline]
+    pub fn step(&mut self, now: Nanos, driver: &mut impl Driver) {
+        loop {
+            self.tick(now, driver);
+            self.settle(now, driver);
+            if !self.freed {
+                return;
+            }
+        }
+    }
+
+    /// Acts on the budgets, watchdogs and releases that have fallen due.
     #[inline]
     pub fn tick(&mut self, now: Nanos, sink: &mut impl Sink) {
-        if self.is_due(now) {
-            self.handle_timers(now, sink);
+        if !(self.freed || self.disturbed || self.timer.is_some_and(|timer| timer <= now)) {
+            return;
         }
-    }
-
-    /// Decides what each core does from now on.
-    #[inline]
-    pub fn settle(&mut self, now: Nanos, sink: &mut impl Sink) {
-        if self.disturbed {
-            self.disturbed = false;
-            self.supply.settle(now, &mut self.cores, sink);
-            let alarms = self.slots.iter().filter_map(|slot| Some(slot.alarm?.alarm));
-            let of_tasks = self.tasks.iter().flat_map(|task| {
-                let grant = self.oldest_early(task).map(|_| task.pace.earliest(0));
-                [task.arrivals.closing_time(), grant]
-            });
-            let others = [self.next_release(), self.supply.next_expiry(), self.last_call];
-            self.timer = alarms.chain(of_tasks.chain(others).flatten()).min();
-        }
-        let Some(idle_time) = &mut self.idle_time else { return self.cores.settle() };
-        let job = |slot: usize| &self.slots[slot].job;
-        idle_time.advance(now);
-        if let Some(standings) = idle_time.next_order() {
-            self.cores
-                .order_pool(|slot| (standings[job(slot).task], job(slot).task, job(slot).job));
-        }
-        self.cores.settle();
-        idle_time.set_users(self.cores.pool_users());
-    }
-
-    fn join_pool(&mut self, slot: usize, task: usize, now: Nanos) {
-        self.cores.join_pool(slot);
-        self.ask_for_idle_time(task, now);
-    }
-
-    fn ask_for_idle_time(&mut self, task: usize, now: Nanos) {
-        self.idle_time.iter_mut().for_each(|idle_time| idle_time.ask(task, now));
-    }
-
-    fn handle_timers(&mut self, now: Nanos, sink: &mut impl Sink) {
         self.disturbed = true;
-        while let Some(slot) = self.supply.expire(now, &mut self.cores, sink) {
-            self.slots[slot].job.exhausted = Some(now);
-            match self.tasks[self.slots[slot].job.task].overrun {
-                Overrun::Continue => self.join_pool(slot, self.slots[slot].job.task, now),
-                Overrun::Cancel => self.abandon(slot, Reason::Budget, now, sink),
+        while let Some(slot) = self.budgets.expire(now, sink) {
+            self.slots[slot.0].job.exhausted = Some(now);
+            match self.tasks[self.slots[slot.0].job.task].overrun {
+                Overrun::Continue => self.join_pool(slot, now),
+                Overrun::Cancel => self.give_up(slot, Reason::Budget, now, sink),
             }
         }
         let closing = self.last_call.take_if(|time| *time <= now).is_some();
-        for slot in 0..self.slots.len() {
-            let alarmed = self.slots[slot].alarm.take_if(|alarm| alarm.has_expired(now)).is_some();
-            match self.slots[slot].state {
-                State::Active if alarmed => self.abandon(slot, Reason::Hung, now, sink),
-                State::Active if closing => self.abandon(slot, Reason::Shutdown, now, sink),
-                State::Draining if alarmed => {
-                    self.slots[slot].state = State::Stuck;
-                    self.tasks[self.slots[slot].job.task].arrivals.job_stuck();
+        for slot in (0..self.slots.len()).map(SlotId) {
+            let Slot { state, job, watchdog } = &mut self.slots[slot.0];
+            let expired = watchdog.take_if(|watchdog| watchdog.has_expired(now)).is_some();
+            match state {
+                State::Active if expired => self.give_up(slot, Reason::Hung, now, sink),
+                State::Active if closing => self.give_up(slot, Reason::Shutdown, now, sink),
+                State::Draining if expired => {
+                    *state = State::Stuck;
+                    self.tasks[job.task].arrivals.job_stuck();
                 }
                 _ => {}
             }
@@ -356,19 +304,62 @@ impl Dispatcher {
         self.freed = false;
     }
 
-    /// Gives slots to a task's waiting and due jobs. Returns the last one that it skipped.
+    /// Gives each core its supply, and stops the nodes that must give way.
+    #[inline]
+    pub fn settle(&mut self, now: Nanos, driver: &mut impl Driver) {
+        if std::mem::take(&mut self.disturbed) || self.given_up > 0 {
+            let Self { cores, budgets, slots, tasks, idle_time, .. } = self;
+            let job = |slot: SlotId| &slots[slot.0].job;
+            budgets.settle(now, driver);
+            if let Some(standings) = idle_time.as_mut().and_then(|it| it.next_order(now)) {
+                let key = |job: &JobEnd| (standings[job.task], job.task, job.job);
+                cores.pool.sort_unstable_by_key(|&slot| key(job(slot)));
+            }
+            let given_up = |slot: SlotId| slots[slot.0].state != State::Active;
+            cores.publish(|core| budgets.holder(core), given_up, driver);
+            if let Some(idle_time) = idle_time {
+                let line = cores.pool.iter().map(|&slot| (slot, tasks[job(slot).task].width));
+                idle_time.share(cores.pool_size(), line);
+            }
+            (0..self.slots.len()).for_each(|slot| self.drain(SlotId(slot), now, driver));
+            self.set_timer();
+        }
+        self.cores.preempt(driver);
+    }
+
+    #[inline]
+    fn set_timer(&mut self) {
+        let watchdogs = self.slots.iter().map(|slot| Some(slot.watchdog?.alarm));
+        let of_tasks = self.tasks.iter().flat_map(|task| {
+            let grant = self.oldest_early(task).map(|_| task.pace.earliest(0));
+            [task.arrivals.next_release(), task.arrivals.closing_time(), grant]
+        });
+        let others = [self.budgets.next_expiry(), self.last_call];
+        self.timer = watchdogs.chain(of_tasks).chain(others).flatten().min();
+    }
+
+    fn join_pool(&mut self, slot: SlotId, now: Nanos) {
+        self.cores.pool.push(slot);
+        self.ask_for_idle_time(self.slots[slot.0].job.task, now);
+    }
+
+    fn ask_for_idle_time(&mut self, task: usize, now: Nanos) {
+        self.idle_time.iter_mut().for_each(|idle_time| idle_time.ask(task, now));
+    }
+
+    /// Gives budgets to a task's early jobs, and slots to its waiting and due ones. Returns the last
+    /// job that it skipped.
     fn admit_due(
         &mut self,
         task: usize,
         now: Nanos,
         sink: &mut impl Sink,
     ) -> Option<(u64, Reason)> {
-        while let Some(slot) = self.oldest_early(&self.tasks[task]) {
-            let granted = self.tasks[task].pace.earliest(self.slots[slot].job.release);
-            if granted > now {
-                break;
-            }
-            self.cores.dismiss(slot);
+        while let Some(slot) = self.oldest_early(&self.tasks[task])
+            && let granted = self.tasks[task].pace.earliest(self.slots[slot.0].job.release)
+            && granted <= now
+        {
+            self.cores.pool.retain(|&other| other != slot);
             self.grant(slot, granted, 0, now);
         }
         let slots = self.tasks[task].slots.clone();
@@ -388,106 +379,119 @@ impl Dispatcher {
         while let Some(slot) = slots.clone().find(|&slot| self.slots[slot].state == State::Free)
             && let Some(arrival) = self.tasks[task].arrivals.pop_waiting()
         {
-            self.activate(slot, arrival, now, sink);
+            self.activate(SlotId(slot), arrival, now, sink);
         }
         if crowded {
             self.ask_for_idle_time(task, now);
         }
-        if skipped.is_some() && self.tasks[task].arrivals.overload == Overload::Stop {
-            self.stop(None, now, sink);
-        }
-        skipped
+        skipped.inspect(|_| self.overloaded(task, now, sink))
     }
 
-    fn skip(&mut self, job: JobEnd, reason: Reason, now: Nanos, sink: &mut impl Sink) {
-        sink.emit(Event::Job(JobEnd { reason: Some(reason), end: now, ..job }));
-        if self.tasks[job.task].arrivals.overload == Overload::Stop && reason != Reason::TooSoon {
+    /// A release of `task` was skipped for want of room.
+    fn overloaded(&mut self, task: usize, now: Nanos, sink: &mut impl Sink) {
+        if self.tasks[task].arrivals.overload == Overload::Stop {
             self.stop(None, now, sink);
         }
     }
 
     /// The slot of the task's oldest job that runs ahead of its budgets.
-    fn oldest_early(&self, task: &Task) -> Option<usize> {
+    #[inline]
+    fn oldest_early(&self, task: &Task) -> Option<SlotId> {
         let is_early = |&slot: &usize| {
             let Slot { state, job, .. } = &self.slots[slot];
             !task.lanes.is_empty() && *state == State::Active && job.granted.is_none()
         };
-        task.slots.clone().filter(is_early).min_by_key(|&slot| self.slots[slot].job.job)
+        task.slots.clone().filter(is_early).min_by_key(|&slot| self.slots[slot].job.job).map(SlotId)
     }
 
     /// Gives the job in `slot` its budgets as of `granted`, less the time that it has `waited`.
-    fn grant(&mut self, slot: usize, granted: Nanos, waited: Nanos, now: Nanos) -> bool {
-        let job = &mut self.slots[slot].job;
+    /// Returns whether any is left.
+    fn grant(&mut self, slot: SlotId, granted: Nanos, waited: Nanos, now: Nanos) -> bool {
+        let job = &mut self.slots[slot.0].job;
         let task = &mut self.tasks[job.task];
         (job.lane, job.granted) = (task.next_lane, Some(granted));
         task.next_lane = (task.next_lane + 1) % task.lanes.len();
         task.pace.take(granted);
-        let (lane, deadline) = (task.lane(job), granted.saturating_add(task.deadline));
-        if let Some(idle_time) = &mut self.idle_time {
-            idle_time.open(slot, job.task, lane, waited, now);
-        }
-        self.supply.grant(slot, job, lane, deadline, waited)
+        let (lane, deadline) = (task.lane(job), granted.saturating_add(task.budget_deadline));
+        self.idle_time.iter_mut().for_each(|it| it.open(slot, job.task, lane, waited, now));
+        self.budgets.grant(slot, job, lane, deadline, waited)
     }
 
-    fn activate(&mut self, slot: usize, arrival: Arrival, now: Nanos, sink: &mut impl Sink) {
+    fn activate(&mut self, slot: SlotId, arrival: Arrival, now: Nanos, sink: &mut impl Sink) {
         let Arrival { job, timer_delay } = arrival;
-        let task = &self.tasks[job.task];
+        let Task { ref pace, ref lanes, overrun, hang_limit, .. } = self.tasks[job.task];
         // An early job that has also waited for a slot gets whole budgets, as of now.
-        let granted = Some(task.pace.earliest(job.release)).filter(|&time| time > job.release);
+        let granted = Some(pace.earliest(job.release)).filter(|&time| time > job.release);
         let granted = granted.map_or(job.release, |time| time.max(now));
-        let overrun = task.overrun;
-        let alarm = task.hang_limit.map(|limit| Watchdog::new(limit, now));
-        self.slots[slot].job = job;
-        if task.lanes.is_empty() || granted > now {
-            if let Some(idle_time) = &mut self.idle_time {
-                idle_time.open(slot, job.task, &[], 0, now);
-            }
-            self.join_pool(slot, job.task, now);
+        self.slots[slot.0].job = job;
+        if lanes.is_empty() || granted > now {
+            self.idle_time.iter_mut().for_each(|it| it.open(slot, job.task, &[], 0, now));
+            self.join_pool(slot, now);
         } else if !self.grant(slot, granted, (now - granted).saturating_sub(timer_delay), now) {
-            let job = &mut self.slots[slot].job;
+            let job = &mut self.slots[slot.0].job;
             job.exhausted = Some(now);
             if overrun == Overrun::Cancel {
                 let job = JobEnd { reason: Some(Reason::Budget), end: now, ..*job };
                 return sink.emit(Event::Job(job));
             }
-            self.join_pool(slot, arrival.job.task, now);
+            self.join_pool(slot, now);
         }
-        let slot = &mut self.slots[slot];
-        (slot.state, slot.job.activated, slot.alarm) = (State::Active, Some(now), alarm);
+        let Slot { state, job, watchdog } = &mut self.slots[slot.0];
+        (*state, job.activated) = (State::Active, Some(now));
+        *watchdog = hang_limit.map(|limit| Watchdog::new(limit, now));
         self.active += 1;
+        self.cores.scheduler.jobs[slot.0].open(job, now);
     }
 
-    /// Takes a job off the cores, and returns its final record.
-    fn end(&mut self, slot: usize, now: Nanos, sink: &mut impl Sink) -> JobEnd {
-        let job = self.slots[slot].job;
-        self.supply.revoke(slot, self.tasks[job.task].lane(&job), now, &mut self.cores, sink);
-        self.cores.dismiss(slot);
+    /// Ends a job's claim on the cores, and returns its final record.
+    #[inline]
+    fn end(&mut self, slot: SlotId, now: Nanos, sink: &mut impl Sink) -> JobEnd {
+        let job = self.slots[slot.0].job;
+        self.budgets.revoke(slot, self.tasks[job.task].lane(&job), now, sink);
+        self.cores.pool.retain(|&other| other != slot);
         self.active -= 1;
         JobEnd { end: now, recorded: true, ..job }
     }
 
-    fn abandon(&mut self, slot: usize, reason: Reason, now: Nanos, sink: &mut impl Sink) {
-        let culprit = self.cores.jobs[slot].foremost();
+    fn give_up(&mut self, slot: SlotId, reason: Reason, now: Nanos, sink: &mut impl Sink) {
         let mut job = self.end(slot, now, sink);
         if reason == Reason::Hung {
-            (job.reason, job.node) = (Some(reason), culprit);
+            let node = self.cores.foremost(slot).map(|it| self.cores.scheduler.node(it).id);
+            (job.reason, job.node) = (Some(reason), node);
         }
         job.reason.get_or_insert(reason);
-        if self.cores.jobs[slot].started() == 0 {
-            sink.emit(Event::Job(job));
-            return self.free(slot, now);
+        self.slots[slot.0] = Slot { state: State::GivenUp, job, watchdog: None };
+        self.given_up += 1;
+    }
+
+    /// Reports a job that was given up once no core can add to its record, and frees its slot once
+    /// its nodes have returned.
+    #[inline]
+    fn drain(&mut self, slot: SlotId, now: Nanos, driver: &mut impl Driver) {
+        let Slot { state, job, watchdog } = &mut self.slots[slot.0];
+        if *state == State::GivenUp {
+            driver.cancel(slot);
         }
-        self.abandoned.push((slot, job));
-        // A node that watches for cancellation gets a moment before later jobs give up on the slot.
-        let alarm = self.tasks[job.task].hang_limit.map(|limit| Watchdog::new(limit / 4, now));
-        self.slots[slot] = Slot { state: State::Draining, job, alarm };
+        if *state == State::GivenUp && !self.cores.is_in_use(slot) {
+            driver.emit(Event::Job(*job));
+            self.given_up -= 1;
+            // A node that watches for cancellation gets a moment before later jobs are skipped.
+            *watchdog = self.tasks[job.task].hang_limit.map(|limit| Watchdog::new(limit / 4, now));
+            *state = State::Draining;
+        }
+        if matches!(state, State::Draining | State::Stuck)
+            && self.cores.scheduler.jobs[slot.0].stopped.first().is_none()
+        {
+            self.free(slot, true, now);
+        }
     }
 
     /// The slot's next job starts at the next `tick`.
-    fn free(&mut self, slot: usize, now: Nanos) {
-        self.cores.jobs[slot].reset();
-        (self.slots[slot].state, self.slots[slot].alarm) = (State::Free, None);
-        self.tasks[self.slots[slot].job.task].arrivals.job_left(now);
+    #[inline]
+    fn free(&mut self, slot: SlotId, cut_short: bool, now: Nanos) {
+        self.cores.scheduler.jobs[slot.0].close(cut_short);
+        (self.slots[slot.0].state, self.slots[slot.0].watchdog) = (State::Free, None);
+        self.tasks[self.slots[slot.0].job.task].arrivals.job_left(now);
         (self.freed, self.disturbed) = (true, true);
     }
 }

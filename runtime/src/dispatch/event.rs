@@ -20,6 +20,18 @@ pub enum Event {
     Job(JobEnd),
 }
 
+/// Where events go.
+pub trait Sink {
+    /// Takes one event.
+    fn emit(&mut self, event: Event);
+}
+
+impl<F: FnMut(Event)> Sink for F {
+    fn emit(&mut self, event: Event) {
+        self(event);
+    }
+}
+
 /// Why a slice ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ending {
@@ -27,13 +39,13 @@ pub enum Ending {
     Finished,
     /// The node returned an error or panicked.
     Failed,
-    /// The subjob lost the core, or the core passed between its job's budget and idle time.
+    /// The node lost the core, or the core passed between its job's budget and idle time.
     Stopped,
 }
 
-/// A stretch for which a subjob held a core.
+/// A stretch for which a node held a core.
 ///
-/// A stopped subjob can creep to its end on a core that nobody else uses. Its last slice is then
+/// A stopped node can creep to its end on a core that nobody else uses. Its last slice is then
 /// empty, with `decided == start == end`, on the core that it last held.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[allow(missing_docs)]
@@ -42,13 +54,13 @@ pub struct Slice {
     pub job: u64,
     pub node: NodeId,
     pub core: usize,
-    /// When the dispatcher gave it the core: the time of the completion, release or timer that
-    /// led to it, or of the latest one handled before. At most `start`.
+    /// Since when the core had been about to run it: the end of the core's last node, or the
+    /// release, preemption or timer that woke the core. At most `start`.
     pub decided: Nanos,
     pub start: Nanos,
     pub end: Nanos,
     pub ending: Ending,
-    /// On a subjob's last slice, the node's own execution time over all its slices, including
+    /// On a node's last slice, the node's own execution time over all its slices, including
     /// time for which it blocked itself. What the slices hold beyond that, the kernel or host took.
     /// If its job was given up as the slice ended, the time on a core so far: it may have blocked too.
     pub work: Nanos,
@@ -173,7 +185,7 @@ pub struct JobEnd {
     /// In reservations, the instant from which its budgets counted. That is `release`, unless the
     /// job came early. `None` if it had ended by then, and on dedicated cores.
     pub granted: Option<Nanos>,
-    /// When its last subjob ended, or when it was given up.
+    /// When its last node ended, or when it was given up.
     pub end: Nanos,
     /// `None` if it completed.
     pub reason: Option<Reason>,

@@ -3,6 +3,7 @@
 
 use std::cmp::Reverse;
 
+use super::ids::SlotId;
 use crate::analysis::Reservation;
 use crate::model::{MILLISECOND, Nanos};
 
@@ -32,8 +33,8 @@ pub(super) struct IdleTime {
     standings: Box<[Standing]>,
     /// By slot.
     accounts: Box<[Account]>,
-    /// The slot of each job in the pool, with the cores that it has run on from `since`.
-    users: Vec<(usize, usize)>,
+    /// The slot of each job in the pool, with the cores that it has had from `since`.
+    users: Vec<(SlotId, usize)>,
     since: Nanos,
     /// A task has asked since the line was last put in order.
     asked: bool,
@@ -54,7 +55,7 @@ impl IdleTime {
     /// of `lane` that the job has lost, having `waited`.
     pub fn open(
         &mut self,
-        slot: usize,
+        slot: SlotId,
         task: usize,
         lane: &[Reservation],
         waited: Nanos,
@@ -64,7 +65,7 @@ impl IdleTime {
         self.advance(now);
         let lost = |held: &Reservation| held.budget.min(waited).saturating_mul(held.width as Nanos);
         let credit = lane.iter().map(lost).fold(0, Nanos::saturating_add);
-        self.accounts[slot] = Account { task, credit };
+        self.accounts[slot.0] = Account { task, credit };
     }
 
     /// `task` has a job without a budget, or a release that finds no slot.
@@ -74,14 +75,14 @@ impl IdleTime {
     }
 
     /// Counts the time up to `now`.
-    pub fn advance(&mut self, now: Nanos) {
+    fn advance(&mut self, now: Nanos) {
         let since = std::mem::replace(&mut self.since, now);
         let halvings = (now / HALF_LIFE).saturating_sub(since / HALF_LIFE).min(63);
         if halvings > 0 {
             self.standings.iter_mut().for_each(|standing| standing.taken >>= halvings);
         }
         for &(slot, cores) in &self.users {
-            let Account { task, credit } = &mut self.accounts[slot];
+            let Account { task, credit } = &mut self.accounts[slot.0];
             let used = now.saturating_sub(since).saturating_mul(cores as Nanos);
             // Halved as it went by, a longer time would add up to no more.
             let most = 2 * HALF_LIFE * cores as Nanos;
@@ -92,13 +93,18 @@ impl IdleTime {
 
     /// The standings by task, if the line is to be put in order. That happens only when a task has
     /// asked, since switching cores costs the reservations time.
-    pub fn next_order(&mut self) -> Option<&[Standing]> {
+    pub fn next_order(&mut self, now: Nanos) -> Option<&[Standing]> {
+        self.advance(now);
         std::mem::take(&mut self.asked).then_some(&self.standings)
     }
 
-    /// Who uses the pool from the last [`advance`](Self::advance) on.
-    pub fn set_users(&mut self, users: impl Iterator<Item = (usize, usize)>) {
+    /// From now on the pool has so many `cores`, and this `line` of slots with their graphs' widths.
+    /// Each job is counted as having all the cores that it could use, of those left to it.
+    pub fn share(&mut self, mut cores: usize, line: impl Iterator<Item = (SlotId, usize)>) {
         self.users.clear();
-        self.users.extend(users);
+        for (slot, width) in line {
+            self.users.push((slot, width.min(cores)));
+            cores = cores.saturating_sub(width);
+        }
     }
 }

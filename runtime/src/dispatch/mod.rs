@@ -1,27 +1,45 @@
-//! The scheduler proper: a state machine that is told what happened, and says what each core runs.
+//! The scheduling decisions, the same for virtual time and for real threads.
 //!
-//! Three layers, from the top: `arrivals` turns releases into jobs, `supply` says which job's
-//! reservation holds each core, and `cores` runs List-FP on the cores that a job may use. Cores
-//! that no reservation holds form the pool, which the jobs without a budget share in the order that
-//! `idle_time` gives. A task on dedicated cores is the case with no reservations at all.
+//! The [`Scheduler`] is what a core does between two nodes, and takes no lock. The [`Dispatcher`]
+//! does the rest, for one thread at a time: it turns releases into jobs, serves their budgets, and
+//! tells the scheduler whose nodes each core may run. Cores that no reservation holds form the
+//! *pool*, which the jobs without a budget share. A task on dedicated cores is the case with no
+//! reservations at all.
 //!
 //! Nothing here allocates after [`Dispatcher::new`].
 
 mod arrivals;
+mod budgets;
+mod core_state;
 mod cores;
 mod dispatcher;
 mod event;
 mod idle_time;
+mod ids;
 mod job;
+mod layout;
 mod pace;
+mod progress;
 mod rank_set;
+mod ready;
 mod rules;
-mod supply;
+mod scheduler;
 mod watchdog;
 
-pub use cores::{Assignment, Subjob};
-pub use dispatcher::{Dispatcher, Sink};
+pub use core_state::Supply;
+pub use cores::Driver;
+pub use dispatcher::{Dispatcher, RealTime};
 pub use event::{
-    Ending, Event, Fault, JobEnd, LinkRead, NodeError, Outcome, Reason, Service, Slice, Stall,
+    Ending, Event, Fault, JobEnd, LinkRead, NodeError, Outcome, Reason, Service, Sink, Slice, Stall,
 };
+pub use ids::{CoreId, Rank, SlotId, Subjob};
+pub use job::JobInfo;
+pub use layout::Node;
+pub use ready::warm_up_stealing;
 pub use rules::{EarlyRelease, Overload, Overrun, Releases, Rules, TaskRules};
+pub use scheduler::{Claim, Scheduler, Seat};
+
+/// The atomics that the protocols rest on. The loom models put their own in this place.
+mod sys {
+    pub use std::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, fence};
+}

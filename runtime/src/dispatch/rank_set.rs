@@ -1,139 +1,135 @@
-//! A set of small numbers that finds its least and greatest quickly.
+//! A set of ranks that any thread can change, and that finds its least quickly.
 
-/// One bit a number. The first 64 lie in the set itself: most sets have no others, and every cache
-/// line that a decision touches must first come from the core that made the last one.
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+
+use super::ids::Rank;
+use super::sys::{AtomicU64, fence};
+
+const WORDS_A_LINE: usize = 8;
+
+/// A cache line that holds nothing else.
+#[derive(Debug, Default)]
+#[repr(align(64))]
+struct Line([AtomicU64; WORDS_A_LINE]);
+
+/// One bit for each rank. Whoever removes a rank sees what was written before it was inserted.
 #[derive(Debug)]
 pub(super) struct RankSet {
-    head: u64,
-    tail: Option<Box<Tail>>,
+    lines: Box<[Line]>,
+    words: usize,
+    /// One bit for each word that may not be zero. Empty if all words share a line.
+    summary: Box<[AtomicU64]>,
 }
 
-/// The numbers from 64 on, under a summary with one bit for each word that is not zero.
-#[derive(Debug)]
-struct Tail {
-    /// The first is not used.
-    words: Box<[u64]>,
-    summary: Box<[u64]>,
-    len: usize,
+/// Ranks that share a word, to be inserted in one step.
+#[derive(Debug, Default)]
+pub(super) struct Batch {
+    word: usize,
+    bits: u64,
 }
 
-impl Tail {
-    fn first(&self) -> Option<usize> {
-        let top = self.summary.iter().position(|&bits| bits != 0)?;
-        let word = top * 64 + self.summary[top].trailing_zeros() as usize;
-        Some(word * 64 + self.words[word].trailing_zeros() as usize)
-    }
-
-    fn last(&self) -> Option<usize> {
-        let top = self.summary.iter().rposition(|&bits| bits != 0)?;
-        let word = top * 64 + self.summary[top].ilog2() as usize;
-        Some(word * 64 + self.words[word].ilog2() as usize)
-    }
+/// The positions of the bits that are set, the lowest first.
+#[inline]
+fn ones(bits: u64) -> impl Iterator<Item = usize> {
+    let rests = std::iter::successors(Some(bits), |bits| Some(bits & bits.wrapping_sub(1)));
+    rests.take_while(|&bits| bits != 0).map(|bits| bits.trailing_zeros() as usize)
 }
 
 impl RankSet {
-    /// For numbers below `size`.
+    /// For ranks below `size`.
     pub fn new(size: usize) -> Self {
         let words = size.div_ceil(64);
-        let tail = || Tail {
-            words: vec![0; words].into(),
-            summary: vec![0; words.div_ceil(64)].into(),
-            len: 0,
+        let summaries = if words > WORDS_A_LINE { words.div_ceil(64) } else { 0 };
+        Self {
+            lines: (0..words.div_ceil(WORDS_A_LINE)).map(|_| Line::default()).collect(),
+            summary: (0..summaries).map(|_| AtomicU64::new(0)).collect(),
+            words,
+        }
+    }
+
+    #[inline]
+    fn word(&self, index: usize) -> &AtomicU64 {
+        &self.lines[index / WORDS_A_LINE].0[index % WORDS_A_LINE]
+    }
+
+    /// Gives `visit` each word that is not zero, with its index, until that returns something.
+    #[inline]
+    fn find<T>(&self, mut visit: impl FnMut(usize, u64) -> Option<T>) -> Option<T> {
+        let look = |index| match self.word(index).load(Acquire) {
+            0 => None,
+            bits => visit(index, bits),
         };
-        Self { head: 0, tail: (words > 1).then(|| Box::new(tail())) }
-    }
-
-    /// The tail, if it has any number.
-    #[inline]
-    fn tail(&self) -> Option<&Tail> {
-        self.tail.as_deref().filter(|tail| tail.len > 0)
-    }
-
-    pub fn len(&self) -> usize {
-        self.head.count_ones() as usize + self.tail().map_or(0, |tail| tail.len)
-    }
-
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.head == 0 && self.tail().is_none()
-    }
-
-    #[inline]
-    pub fn insert(&mut self, rank: usize) {
-        let bit = 1 << (rank % 64);
-        match &mut self.tail {
-            Some(tail) if rank >= 64 => {
-                tail.len += usize::from(tail.words[rank / 64] & bit == 0);
-                tail.words[rank / 64] |= bit;
-                tail.summary[rank / 4096] |= 1 << (rank / 64 % 64);
-            }
-            _ => self.head |= bit,
+        if self.summary.is_empty() {
+            return (0..self.words).find_map(look);
         }
+        let tops = self.summary.iter().enumerate();
+        tops.flat_map(|(top, bits)| ones(bits.load(Acquire)).map(move |bit| 64 * top + bit))
+            .find_map(look)
     }
 
-    /// Returns whether it was there.
     #[inline]
-    pub fn remove(&mut self, rank: usize) -> bool {
-        let bit = 1 << (rank % 64);
-        let take = |word: &mut u64| std::mem::replace(word, *word & !bit) & bit != 0;
-        match &mut self.tail {
-            Some(tail) if rank >= 64 => {
-                let found = take(&mut tail.words[rank / 64]);
-                tail.len -= usize::from(found);
-                if tail.words[rank / 64] == 0 {
-                    tail.summary[rank / 4096] &= !(1 << (rank / 64 % 64));
+    pub fn first(&self) -> Option<Rank> {
+        self.find(|word, bits| Some(Rank(64 * word as u32 + bits.trailing_zeros())))
+    }
+
+    /// How many of its ranks are less than `end`. It stops counting once there are `enough`.
+    pub fn count_before(&self, end: Rank, enough: usize) -> usize {
+        let mut count = 0;
+        self.find(|word, bits| {
+            let wanted = end.0.checked_sub(64 * word as u32).filter(|&wanted| wanted > 0);
+            count += wanted.map_or(0, |wanted| bits << (64 - wanted.min(64))).count_ones() as usize;
+            (wanted.is_none() || count >= enough).then_some(())
+        });
+        count
+    }
+
+    /// The rank is in the set once the batch has been passed to [`insert`](Self::insert).
+    #[inline]
+    pub fn add(&self, batch: &mut Batch, rank: Rank) {
+        if batch.word != rank.index() / 64 {
+            self.insert(std::mem::replace(batch, Batch { word: rank.index() / 64, bits: 0 }));
+        }
+        batch.bits |= 1 << (rank.0 % 64);
+    }
+
+    #[inline]
+    pub fn insert(&self, Batch { word, bits }: Batch) {
+        if bits != 0 {
+            self.word(word).fetch_or(bits, Release);
+            if let Some(top) = self.summary.get(word / 64) {
+                // With the fence in `remove`: it sees these bits, or this sees the summary cleared.
+                fence(SeqCst);
+                if top.load(Relaxed) & 1 << (word % 64) == 0 {
+                    top.fetch_or(1 << (word % 64), Release);
                 }
-                found
-            }
-            _ => take(&mut self.head),
-        }
-    }
-
-    #[inline]
-    pub fn first(&self) -> Option<usize> {
-        match self.head {
-            0 => self.tail()?.first(),
-            bits => Some(bits.trailing_zeros() as usize),
-        }
-    }
-
-    #[inline]
-    pub fn last(&self) -> Option<usize> {
-        self.tail().map_or(self.head.checked_ilog2().map(|rank| rank as usize), Tail::last)
-    }
-
-    #[inline]
-    pub fn pop_first(&mut self) -> Option<usize> {
-        self.first().inspect(|&rank| _ = self.remove(rank))
-    }
-
-    pub fn clear(&mut self) {
-        while self.pop_first().is_some() {}
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::collections::BTreeSet;
-
-    use super::*;
-
-    #[test]
-    fn it_agrees_with_an_ordered_set() {
-        let mut random = fastrand::Rng::with_seed(1);
-        for size in [8, 64, 65, 200, 10_000] {
-            let (mut set, mut model) = (RankSet::new(size), BTreeSet::new());
-            for _ in 0..10_000 {
-                let rank = random.usize(..size);
-                match random.u8(..5) {
-                    0 => assert_eq!(set.pop_first(), model.pop_first()),
-                    1 => assert_eq!(set.remove(rank), model.remove(&rank)),
-                    2 => assert!(model.pop_last().is_none_or(|last| set.remove(last))),
-                    _ => _ = (set.insert(rank), model.insert(rank)),
-                }
-                let ends = (model.first().copied(), model.last().copied());
-                assert_eq!(((set.first(), set.last()), set.len()), (ends, model.len()));
             }
         }
+    }
+
+    #[inline]
+    pub fn insert_one(&self, rank: Rank) {
+        self.insert(Batch { word: rank.index() / 64, bits: 1 << (rank.0 % 64) });
+    }
+
+    /// Returns whether it was there. Of several threads that remove a rank, one finds it so.
+    #[inline]
+    pub fn remove(&self, rank: Rank) -> bool {
+        let (word, bit) = (rank.index() / 64, 1 << (rank.0 % 64));
+        let found = self.word(word).fetch_and(!bit, AcqRel) & bit != 0;
+        if let Some(top) = self.summary.get(word / 64)
+            && self.word(word).load(Relaxed) == 0
+        {
+            top.fetch_and(!(1 << (word % 64)), Relaxed);
+            fence(SeqCst);
+            if self.word(word).load(Relaxed) != 0 {
+                top.fetch_or(1 << (word % 64), Release);
+            }
+        }
+        found
+    }
+
+    #[inline]
+    pub fn pop_first(&self) -> Option<Rank> {
+        std::iter::from_fn(|| self.first()).find(|&rank| self.remove(rank))
     }
 }

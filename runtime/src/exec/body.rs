@@ -3,8 +3,11 @@
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use super::mailbox::{Errand, Mailbox, Order};
-use crate::dispatch::{JobEnd, NodeError};
+use super::clock::Clock;
+use super::mailbox::{Mailbox, Order};
+use super::signal::Seen;
+use crate::dispatch::{JobEnd, JobInfo, NodeError};
+use crate::links::{Links, Value};
 use crate::model::{Nanos, NodeId};
 use crate::os;
 
@@ -14,7 +17,7 @@ use crate::os;
 /// the next job in the same [slot](Context::slot) does. The end of a cancelled or hung job can be
 /// reported while its nodes still run; the slot stays taken until they have returned.
 pub trait Body: Send + Sync {
-    /// Runs one subjob. An error or a panic fails the job and skips the node's descendants.
+    /// Runs one node. An error or a panic fails the job and skips the node's descendants.
     fn run(&self, node: NodeId, context: &Context) -> Result<(), NodeError>;
 
     /// Called once for each job that ends, skipped ones too, even if its event is then lost. It
@@ -22,37 +25,60 @@ pub trait Body: Send + Sync {
     fn job_ended(&self, _job: &JobEnd) {}
 }
 
-/// The subjob that is being run.
+/// The node that a worker is running.
 #[derive(Debug)]
 pub struct Context<'a> {
-    errand: Errand,
+    pub(super) info: JobInfo,
     mailbox: &'a Mailbox,
+    links: &'a Links,
+    clock: &'a Clock,
     /// The execution time, if the node knows it better than the kernel's clock does.
-    work: Cell<Option<Nanos>>,
+    pub(super) work: Cell<Option<Nanos>>,
 }
 
 impl<'a> Context<'a> {
-    #[inline]
-    pub(super) fn new(errand: Errand, mailbox: &'a Mailbox) -> Self {
-        Self { errand, mailbox, work: Cell::new(None) }
+    pub(super) fn new(mailbox: &'a Mailbox, links: &'a Links, clock: &'a Clock) -> Self {
+        Self { info: JobInfo::default(), mailbox, links, clock, work: Cell::new(None) }
     }
 
     /// The job's number in its task.
     #[inline]
     pub fn job(&self) -> u64 {
-        self.errand.job
+        self.info.job
     }
 
     /// Less than the task's `in_flight`, and used by no other job at the same time.
     #[inline]
     pub fn slot(&self) -> usize {
-        self.errand.slot
+        self.info.slot
     }
 
     /// What the application passed with the release.
     #[inline]
     pub fn ticket(&self) -> u32 {
-        self.errand.ticket
+        self.info.ticket
+    }
+
+    /// When the job was released, in the run's time.
+    pub fn release(&self) -> Nanos {
+        self.info.release
+    }
+
+    /// The run's time.
+    pub fn now(&self) -> Nanos {
+        self.clock.now()
+    }
+
+    /// What this node reads from a link that ends at it. No thread writes that buffer until the
+    /// node returns.
+    pub fn link_value(&self, link: usize) -> Value {
+        self.links.value(link, self.info.slot)
+    }
+
+    /// The buffer that this node fills for a link that starts at it. No other thread uses it until
+    /// the job has completed.
+    pub fn link_buffer(&self, link: usize) -> usize {
+        self.links.write_buffer(link, self.info.slot)
     }
 
     /// Whether the job was given up, so that the node may as well return.
@@ -61,25 +87,21 @@ impl<'a> Context<'a> {
         self.mailbox.order() == Order::Cancel
     }
 
-    /// Sleeps while the job's reservations hold no core for this subjob. Returns whether to go on.
+    /// Differs from an earlier one if the node was stopped and resumed in between.
+    pub(super) fn turn(&self) -> Seen {
+        self.mailbox.signal.read()
+    }
+
+    /// Sleeps while the job's reservations hold no core for this node. Returns whether to go on.
     #[inline]
     pub(super) fn wait_for_core(&self) -> bool {
         loop {
             let seen = self.mailbox.signal.read();
             match seen.into() {
-                Order::Hold => self.mailbox.signal.sleep(seen, None),
+                Order::Wait => self.mailbox.signal.sleep(seen, None),
                 order => return order != Order::Cancel,
             }
         }
-    }
-
-    pub(super) fn report_work(&self, work: Nanos) {
-        self.work.set(Some(work));
-    }
-
-    #[inline]
-    pub(super) fn take_work(&self) -> Option<Nanos> {
-        self.work.take()
     }
 
     /// Runs a node, and turns a panic into its error.

@@ -1,14 +1,13 @@
 //! How the application reaches a run: a handle to steer it, and its events.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Acquire;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use rtrb::Consumer;
-
 use super::engine::Engine;
-use super::shared::{Caller, Report, Shared};
+use super::log::Reader;
+use super::shared::{Caller, Shared};
 use crate::dispatch::{Event, Reason};
 use crate::model::{Nanos, NodeId};
 use crate::os::{self, Thread};
@@ -29,37 +28,31 @@ pub struct Handle {
 impl Handle {
     /// The run's time.
     pub fn now(&self) -> Nanos {
-        self.shared.clock.now()
+        self.shared.probes.clock.now()
     }
 
     /// Releases a job of a manual task, as of `at` or now, and returns its number. A release that
     /// is turned away is logged too, unless the task takes no more ([`Reason::Shutdown`]).
     pub fn release(&self, task: usize, at: Option<Nanos>, ticket: u32) -> Result<u64, Reason> {
-        self.step(|engine| {
-            let Engine { dispatcher, log, now, .. } = engine;
-            dispatcher.release(task, at.unwrap_or(*now), ticket, *now, log)
+        let requested = at.unwrap_or_else(|| self.now());
+        self.step(|Engine { dispatcher, cores, now, .. }| {
+            dispatcher.release(task, requested, ticket, *now, cores)
         })
     }
 
     /// Ends the releases, and cancels the jobs that are still under way after `grace`.
     pub fn stop(&self, grace: Duration) {
-        self.step(|Engine { dispatcher, log, now, .. }| {
-            dispatcher.stop(Some(now.saturating_add(nanos(grace))), *now, log);
+        self.step(|Engine { dispatcher, cores, now, .. }| {
+            dispatcher.stop(Some(now.saturating_add(nanos(grace))), *now, cores);
         });
     }
 
-    fn step<T: Report>(&self, report: impl FnOnce(&mut Engine) -> T) -> T {
-        let Shared { clock, .. } = &*self.shared;
-        let early = clock.monotonic(0).unwrap_or(0).saturating_sub(os::now());
+    fn step<T>(&self, report: impl FnOnce(&mut Engine) -> T) -> T {
+        let early = self.shared.probes.clock.monotonic(0).unwrap_or(0).saturating_sub(os::now());
         if early > 0 {
             std::thread::sleep(Duration::from_nanos(early));
         }
-        let now = clock.now();
-        let report = |engine: &mut Engine| {
-            engine.now = engine.now.max(now);
-            report(engine)
-        };
-        self.shared.step(Caller::Application(Thread::current()), report).0
+        self.shared.step(Thread::current(), Caller::Application, report).0
     }
 }
 
@@ -79,7 +72,7 @@ pub struct Finish {
 /// A run's events, for one ordinary thread. Dropping it ends the run.
 pub struct Events {
     pub(super) handle: Handle,
-    pub(super) ring: Consumer<Event>,
+    pub(super) ring: Reader,
     /// The workers in order, then the timer thread.
     pub(super) threads: Vec<JoinHandle<()>>,
     pub(super) awake: Option<os::KeepAwake>,
@@ -95,18 +88,14 @@ impl Events {
 
     /// Passes on the events so far, after waiting up to `timeout` for a job to end if there are
     /// none. Returns false once the run is over and all have been passed on.
-    pub fn drain(&mut self, timeout: Duration, mut sink: impl FnMut(Event)) -> bool {
-        let Shared { news, over, .. } = &*self.handle.shared;
+    pub fn drain(&mut self, timeout: Duration, sink: impl FnMut(Event)) -> bool {
+        let (news, over) = (&self.handle.shared.logs.news, &self.handle.shared.over);
         let seen = news.read();
         if self.ring.is_empty() && !over.load(Acquire) && !timeout.is_zero() {
             news.sleep(seen, os::after(timeout));
         }
         let over = over.load(Acquire);
-        for _ in 0..self.ring.slots() {
-            if let Ok(event) = self.ring.pop() {
-                sink(event);
-            }
-        }
+        self.ring.drain(sink);
         !over
     }
 
@@ -120,29 +109,27 @@ impl Events {
         (self.awake, self.locked) = (None, None);
         let shared = &self.handle.shared;
         let began = Instant::now();
-        while shared.inspect().unreturned().next().is_some() && began.elapsed() < PATIENCE {
+        let is_quiet = || {
+            let engine = shared.inspect();
+            engine.over && (engine.unreturned().next().is_none() || began.elapsed() > PATIENCE)
+        };
+        while !is_quiet() {
             std::thread::sleep(Duration::from_millis(1));
         }
         let mut stuck = Vec::with_capacity(self.threads.len());
-        let mut lost_jobs = vec![0; shared.plan.tasks.len()];
+        let mut lost_jobs = vec![0; shared.bodies.len()];
         let engine = shared.inspect();
         stuck.extend(engine.unreturned());
-        lost_jobs.copy_from_slice(&engine.log.lost_jobs);
-        let (lost_events, refused) = (engine.log.lost_events, engine.crew.refused);
+        lost_jobs.copy_from_slice(&engine.cores.log.lost_jobs);
         drop(engine);
 
         for (index, thread) in self.threads.drain(..).enumerate() {
-            if stuck.iter().all(|&(worker, ..)| worker != index) && thread.join().is_err() {
+            if stuck.iter().all(|(worker, ..)| worker.0 != index) && thread.join().is_err() {
                 self.warnings.push("a thread of the runtime panicked".into());
             }
         }
-        if let Some((count, cause)) = refused {
-            self.warnings.push(format!(
-                "the kernel refused {count} changes of a worker's priority or core ({cause}), so the \
-                 bounds did not hold for this run"
-            ));
-        }
-        let stuck = stuck.into_iter().filter_map(|(_, task, node)| Some((task, node?))).collect();
+        let stuck = stuck.into_iter().map(|(_, task, node)| (task, node)).collect();
+        let lost_events = shared.logs.lost.load(Relaxed);
         Finish { lost_events, lost_jobs, stuck, warnings: std::mem::take(&mut self.warnings) }
     }
 }

@@ -1,22 +1,20 @@
-//! Drives the dispatcher with real threads. `README.md` in this folder gives the protocols and
-//! why they hold.
+//! Runs the scheduler on real threads. `README.md` in this folder gives the protocol, and why it holds.
 
-mod board;
+mod alarm;
 mod body;
-mod crew;
+mod clock;
 mod engine;
 mod handle;
 mod lock;
 mod log;
 mod mailbox;
 mod meter;
+mod probe;
 mod shared;
 mod signal;
-mod spinner;
 mod start;
-mod stealing;
 mod synthetic;
-mod timer;
+mod threads;
 mod worker;
 
 pub use body::{Body, Context};
@@ -25,18 +23,11 @@ pub use signal::Signal;
 pub use start::{Options, check_priority, denied, start, start_with};
 pub use synthetic::Synthetic;
 
-pub use crate::analysis::early_wake;
-
-use crate::model::{MICROSECOND, Nanos};
-
-/// A node shorter than this can cost more to move to another core than to run. To save reading the
-/// clock, it counts from the end of the one before.
-const FINE: Nanos = MICROSECOND;
-
-/// What `board`, `lock` and `signal` are built on. The loom models put their own in its place.
+/// What `lock` and `signal` are built on. The loom models put their own in its place.
 mod sys {
     pub use std::hint::spin_loop;
     pub use std::sync::atomic::AtomicU32;
 
     pub use crate::os::futex;
 }
+pub use crate::analysis::early_wake;

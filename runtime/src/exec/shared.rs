@@ -1,19 +1,20 @@
-//! What all threads of a run share, and the one way in which they change it.
+//! What all threads of a run share, and the *step*: the one way in which they change what the lock guards.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crossbeam::utils::CachePadded;
 
-use super::Body;
-use super::engine::{Engine, Finished};
+use super::alarm::Alarm;
+use super::body::Body;
+use super::engine::Engine;
 use super::lock::{Guard, Lock, Locker};
-use super::mailbox::Mailbox;
-use super::signal::Signal;
-use super::stealing::Stealing;
-use super::timer::Timer;
-use crate::analysis::Plan;
+use super::log::CoreLogs;
+use super::mailbox::{Mailbox, WorkerId};
+use super::probe::{KERNEL_GAP, Probes};
+use crate::dispatch::{Driver, Event, Scheduler, Sink, Stall};
+use crate::links::Links;
 use crate::model::Nanos;
 use crate::os::{self, Class, Thread};
 
@@ -21,87 +22,47 @@ use crate::os::{self, Class, Thread};
 /// each other through the kernel.
 const SPINS: u32 = 4000;
 
-/// What the collector's signal carries.
-pub(super) const NEWS: u8 = 0;
-
-/// The run's time.
-#[derive(Debug, Clone, Default)]
-pub(super) struct Clock {
-    /// The monotonic time of time 0. It is set once, before the workers get their first order.
-    origin: Arc<CachePadded<AtomicU64>>,
-}
-
-impl Clock {
-    pub fn set_origin(&self, origin: Nanos) {
-        self.origin.store(origin, Relaxed);
-    }
-
-    /// 0 until the run begins.
-    #[inline]
-    pub fn now(&self) -> Nanos {
-        os::now().saturating_sub(self.origin.load(Relaxed))
-    }
-
-    /// A time of the run on the monotonic clock; `None` for never.
-    #[inline]
-    pub fn monotonic(&self, time: Nanos) -> Option<Nanos> {
-        self.origin.load(Relaxed).checked_add(time).filter(|&time| time < Nanos::MAX / 2)
-    }
-}
-
 /// Who takes the lock.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Caller {
-    Worker(Thread, usize),
-    Timer(Thread),
-    Application(Thread),
-}
-
-/// What comes of telling the engine something.
-pub(super) trait Report {
-    /// Nothing is left to decide.
-    fn is_all(&self) -> bool {
-        false
-    }
-}
-
-impl Report for () {}
-impl<T, E> Report for Result<T, E> {}
-
-impl Report for Finished {
-    #[inline]
-    fn is_all(&self) -> bool {
-        self.is_all
-    }
+    Worker(WorkerId),
+    Timer,
+    /// Any thread that uses a handle. It can be a worker inside a node.
+    Application,
 }
 
 /// What a step cost its caller.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Stepped {
-    /// The engine's time, if the step was so short that it can stand for the present.
-    pub now: Option<Nanos>,
-    /// The caller may have slept.
+pub(super) struct Cost {
+    /// It made a system call, or waited for the lock.
+    pub in_kernel: bool,
+    /// It may have slept.
     pub slept: bool,
 }
 
 pub(super) struct Shared {
     pub engine: CachePadded<Lock<Engine>>,
-    pub plan: Arc<Plan>,
+    pub scheduler: Arc<Scheduler>,
+    pub links: Arc<Links>,
     /// By task.
     pub bodies: Vec<Arc<dyn Body>>,
-    pub stealing: Option<Arc<Stealing>>,
     /// By worker.
     pub mailboxes: Arc<[CachePadded<Mailbox>]>,
-    pub timer: CachePadded<Timer>,
-    /// Wakes the collector.
-    pub news: CachePadded<Signal>,
-    /// Set once the run is over and its last event is in the ring.
-    pub over: std::sync::atomic::AtomicBool,
-    pub clock: Clock,
+    pub probes: Arc<Probes>,
+    pub logs: Arc<CoreLogs>,
+    pub alarm: CachePadded<Alarm>,
+    /// The release that idle workers on dedicated cores wake for. A post to each publishes it.
+    pub next_release: CachePadded<AtomicU64>,
+    /// Idle workers claim nothing before this time. Only a hint, so accessed relaxed.
+    pub idle_until: CachePadded<AtomicU64>,
+    /// How long a worker that ends a job has the next to itself, if that has waited for it.
+    pub head_start: Nanos,
+    /// A delay before each node, with which tests imitate a defect.
+    pub dispatch_delay: Nanos,
+    /// Set once the run is over and its last event is in a ring.
+    pub over: AtomicBool,
     pub ceiling: Class,
-    /// The CPU of core 0.
-    pub first_cpu: usize,
-    pub record: bool,
+    pub reserved: bool,
 }
 
 impl Shared {
@@ -112,71 +73,101 @@ impl Shared {
 
     /// Takes the lock, lets `report` tell the engine what happened, and carries out what follows.
     #[inline]
-    pub fn step<T: Report>(
+    pub fn step<T>(
         &self,
+        thread: Thread,
         caller: Caller,
         report: impl FnOnce(&mut Engine) -> T,
-    ) -> (T, Stepped) {
-        let (Caller::Worker(thread, _) | Caller::Timer(thread) | Caller::Application(thread)) =
-            caller;
+    ) -> (T, Cost) {
         let cpu = os::current_cpu();
-        let (mut slept, mut raised) = (false, None);
+        let (mut slept, mut raised) = (false, false);
         let mut engine = self.engine.lock(locker(thread, cpu), || {
             slept = true;
             // The owner may lie under a running worker, so it must inherit more than that has.
             match (caller, self.ceiling) {
-                (Caller::Worker(_, worker), Class::Fifo(_)) => {
-                    raised = thread.set_class(self.ceiling).ok().map(|()| worker);
+                (Caller::Worker(_), Class::Fifo(_)) => {
+                    raised = thread.set_class(self.ceiling).is_ok()
                 }
-                (Caller::Application(_), Class::Fifo(_)) => self.timer.summon(),
+                (Caller::Application, Class::Fifo(_)) => self.alarm.summon(),
                 _ => {}
             }
         });
-        if let Some(worker) = raised {
-            engine.crew.note_raised(worker);
-        }
-        let guest = matches!(caller, Caller::Application(_));
-        if guest {
-            engine.crew.admit_guest(thread);
-        }
-        let (calls, moves) = (engine.crew.calls, engine.crew.moves);
+        engine.now = engine.now.max(self.probes.clock.now());
+        let threads = &mut engine.cores.threads;
+        let (calls, moves) = (threads.calls, threads.moves);
+        let holder = match caller {
+            Caller::Worker(worker) => Some(worker),
+            Caller::Timer => None,
+            Caller::Application => threads.find(thread),
+        };
+        threads.holder = holder;
+        holder.into_iter().filter(|_| raised).for_each(|worker| threads.note_raised(worker));
+
         let value = report(&mut engine);
-        if !value.is_all() && !engine.over {
-            self.carry_out(&mut engine, cpu, matches!(caller, Caller::Timer(_)));
+        if !engine.over {
+            self.carry_out(&mut engine, cpu, caller);
         }
-        let called = engine.crew.calls != calls;
-        if called && self.record {
-            engine.note_calls(cpu, self.clock.now());
+        let waited = engine.waited();
+        let Engine { cores, now, dispatcher, .. } = &mut *engine;
+        if cores.threads.calls != calls && cores.log.record && dispatcher.is_busy() {
+            let (start, end) = (*now, self.probes.clock.now());
+            if end > start + KERNEL_GAP {
+                let core = cores.threads.cpus.iter().position(|&it| Some(it) == cpu).unwrap_or(0);
+                cores.emit(Event::Stall(Stall { core, start, end }));
+            }
         }
-        if let Some(worker) = raised {
-            engine.crew.restore(worker);
-        } else if guest {
-            engine.crew.release_guest();
-        }
-        let news = engine.log.news && std::mem::take(&mut engine.log.news);
-        let now = (!engine.waited() && !called && !news).then_some(engine.now);
-        slept |= engine.crew.moves != moves;
+        holder.into_iter().for_each(|worker| cores.threads.apply_class(worker));
+        let news = std::mem::take(&mut cores.log.news);
+        let in_kernel = waited || cores.threads.calls != calls;
+        slept |= cores.threads.moves != moves;
         drop(engine);
-        if news {
-            self.news.post(NEWS);
-        }
-        (value, Stepped { now, slept })
+        (value, Cost { in_kernel: (news && self.logs.news.post(0)) || in_kernel, slept })
     }
 
     #[inline]
-    fn carry_out(&self, engine: &mut Engine, cpu: Option<usize>, by_timer_thread: bool) {
-        let own_core = engine.decide(cpu);
-        if engine.dispatcher.is_over() {
-            // Release: a collector that sees this finds every event in the ring.
-            self.over.store(true, std::sync::atomic::Ordering::Release);
-            self.timer.dismiss();
+    fn carry_out(&self, engine: &mut Engine, cpu: Option<usize>, caller: Caller) {
+        let Engine { dispatcher, cores, now, .. } = engine;
+        dispatcher.step(*now, cores);
+        if dispatcher.is_over() {
+            // Release: a collector that sees this finds every event in the rings.
+            self.over.store(true, Release);
+            self.alarm.signal.post(0);
             return engine.dismiss();
         }
-        if self.timer.review(engine, by_timer_thread) {
-            engine.crew.calls += 1;
+        self.set_alarms(engine, caller == Caller::Timer);
+        engine.serve(cpu);
+    }
+
+    /// Tells the timer thread and the idle workers when they are next needed.
+    #[inline]
+    pub fn set_alarms(&self, engine: &mut Engine, by_timer_thread: bool) {
+        let Engine { dispatcher, cores, now, .. } = engine;
+        cores.threads.calls += u64::from(self.alarm.review(dispatcher, *now, by_timer_thread));
+        if !self.reserved && !dispatcher.is_busy() {
+            let release = dispatcher.next_release().unwrap_or(Nanos::MAX);
+            if self.next_release.swap(release, Relaxed) != release {
+                self.scheduler.cores().for_each(|core| cores.wake(core));
+            }
         }
-        if let Some(core) = own_core {
-            engine.serve(core);
+    }
+
+    /// The life of the timer thread.
+    pub fn keep_time(&self, thread: Thread) {
+        loop {
+            let (seen, due) = (self.alarm.signal.read(), self.alarm.time());
+            let until = self.probes.clock.monotonic(due);
+            if self.over.load(Relaxed) {
+                return;
+            } else if until.is_none_or(|until| os::now() < until) {
+                self.alarm.signal.sleep(seen, until);
+                continue;
+            }
+            self.step(thread, Caller::Timer, |Engine { dispatcher, cores, now, .. }| {
+                let late = dispatcher.timer().filter(|&due| *now > due.saturating_add(KERNEL_GAP));
+                if let Some(start) = late.filter(|_| dispatcher.is_busy()) {
+                    cores.emit(Event::Stall(Stall { core: 0, start, end: *now }));
+                }
+            });
         }
     }
 }

@@ -48,15 +48,6 @@ impl Signal {
         self.replace(value, ASLEEP);
     }
 
-    /// Sets the value if nothing has happened since `seen`, so of two threads that try, one fails.
-    /// It wakes nobody: the reader must not sleep on `seen`.
-    #[inline]
-    pub fn answer(&self, seen: Seen, value: u8) -> bool {
-        let next = (seen.0 & !VALUE).wrapping_add(POST) | u32::from(value);
-        // Acquire, in case the count has come round to `seen` again.
-        self.0.compare_exchange(seen.0, next, Acquire, Relaxed).is_ok()
-    }
-
     #[inline]
     fn replace(&self, value: u8, keep: u32) -> u32 {
         let next = |word: u32| {

@@ -1,20 +1,23 @@
 //! Starts a run: all its memory and threads are made here.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use crossbeam::utils::CachePadded;
 
-use super::crew::{Classes, Crew};
+use super::alarm::Alarm;
+use super::body::Body;
+use super::clock::Clock;
 use super::engine::Engine;
+use super::handle::{Events, Handle};
 use super::lock::Lock;
-use super::log::Log;
-use super::shared::{Clock, Shared};
-use super::stealing::Stealing;
-use super::timer::{self, Timer};
-use super::{Body, Events, Handle, worker};
+use super::mailbox::WorkerId;
+use super::probe::{FINE, Probes};
+use super::shared::Shared;
+use super::threads::{Classes, Threads};
+use super::{log, worker};
 use crate::analysis::{Plan, TaskPlan};
-use crate::dispatch::{Dispatcher, Releases, Rules};
+use crate::dispatch::{CoreId, Dispatcher, RealTime, Releases, Rules, warm_up_stealing};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::{MICROSECOND, MILLISECOND, Nanos, SECOND, format_time};
 use crate::os::{self, Class, Role, Thread, ThreadGroup};
@@ -24,6 +27,8 @@ const MOST_THREADS: usize = 4096;
 const LEAST_PERIOD: Nanos = MICROSECOND;
 /// From the start until the first release by the timer.
 const FIRST_RELEASE: Nanos = 3 * MILLISECOND;
+/// Several times what it costs a second core to join a job and to leave it.
+const HEAD_START: Nanos = 5 * MICROSECOND;
 
 /// How to run a plan.
 #[derive(Debug, Clone)]
@@ -43,10 +48,12 @@ pub struct Options {
     pub keep_awake: bool,
     /// Each worker's stack, in bytes.
     pub stack_size: usize,
-    /// How many events the ring holds. By default, about a second's.
+    /// How many events the rings hold. By default, about a second's.
     pub ring_size: Option<usize>,
     /// Starts the workers and the timer thread.
     pub threads: Arc<ThreadGroup>,
+    /// A delay before each node, with which tests imitate a defect.
+    pub dispatch_delay: Nanos,
 }
 
 impl Options {
@@ -62,6 +69,7 @@ impl Options {
             stack_size: 2 << 20,
             ring_size: None,
             threads: ThreadGroup::new(None),
+            dispatch_delay: 0,
         }
     }
 }
@@ -88,39 +96,37 @@ pub fn start_with(
     let mut warnings = Vec::new();
     let reserved = plan.reservation.is_some();
     let classes = classes(&options, reserved, &mut warnings)?;
-    let clock = Clock::default();
-    let stealing =
-        plan.is_work_stealing().then(|| Stealing::new(&plan, clock.clone(), options.record));
-    let (stealing, runners) =
-        stealing.transpose()?.map(|(stealing, runners)| (Arc::new(stealing), runners)).unzip();
-    let dispatched = runners.as_ref().unwrap_or(&plan);
-    let dispatcher = Dispatcher::new(dispatched, &rules, |task| Some(hang_limit(task, reserved)))?;
-    let cores = dispatcher.core_count();
-    let workers = count_workers(dispatched, cores)?;
+    let dispatcher = Dispatcher::new(&plan, &rules, Some(RealTime { hang_limit }))?;
+    let cores = dispatcher.scheduler().cores().len();
+    let workers = count_workers(&plan, cores)?;
 
+    let graphs = || plan.tasks.iter().map(|task| task.task.dag());
+    let any_fine = graphs().flat_map(|graph| graph.wcets()).any(|&wcet| wcet < FINE);
+    // Sharing a short job of fine nodes between cores takes longer than running it on one.
+    let all_fine = graphs().all(|graph| graph.volume() < FINE * graph.node_count() as Nanos);
+    let pauses = options.record.then(os::PauseDetector::start).transpose()?;
+    let probes = Arc::new(Probes::new(workers, any_fine, Clock::default(), pauses));
     let mailboxes: Arc<[_]> = (0..workers).map(|_| CachePadded::default()).collect();
-    let crew = Crew::new(mailboxes.clone(), &options.cpus[..cores], classes);
-    let capacity = options.ring_size.unwrap_or_else(|| ring_size(&plan, options.record)).max(4);
-    let (log, ring) = Log::new(capacity, bodies.clone(), options.record, stealing.clone());
+    let threads = Threads::new(mailboxes.clone(), &options.cpus[..cores], classes);
+    let (shared_ring, core_ring) = ring_sizes(&plan, cores, &options);
+    let core_rings = std::iter::repeat_n(core_ring, cores);
+    let (log, logs, ring) = log::new(shared_ring, core_rings, bodies.clone(), options.record);
     let shared = Arc::new(Shared {
-        engine: CachePadded::new(Lock::new(Engine::new(
-            dispatcher,
-            crew,
-            log,
-            clock.clone(),
-            reserved,
-        ))),
-        timer: CachePadded::new(Timer::new((!reserved).then(|| plan.tasks[0].period))),
-        news: CachePadded::default(),
+        scheduler: dispatcher.scheduler().clone(),
+        links: dispatcher.links().clone(),
+        engine: Lock::new(Engine::new(dispatcher, threads, log, probes.clone(), reserved)).into(),
+        alarm: Alarm::new((!reserved).then(|| plan.tasks[0].period)).into(),
+        next_release: AtomicU64::new(Nanos::MAX).into(),
+        idle_until: CachePadded::default(),
+        head_start: if all_fine && !reserved { HEAD_START } else { 0 },
+        dispatch_delay: options.dispatch_delay,
         over: AtomicBool::new(false),
         ceiling: classes.ceiling,
-        first_cpu: options.cpus[0],
-        record: options.record,
-        plan,
+        reserved,
         bodies,
-        stealing,
         mailboxes,
-        clock,
+        probes,
+        logs,
     });
     let handle = Handle { shared: shared.clone() };
     // If a thread cannot be made, dropping this ends the others.
@@ -134,11 +140,11 @@ pub fn start_with(
     };
     for index in 0..workers {
         let (role, core) = (Role::Worker { index, stack_size: options.stack_size }, index % cores);
-        let life = move |shared: &Shared, thread| worker::run(shared, thread, index);
+        let life = move |shared: &Shared, thread| worker::run(shared, thread, WorkerId(index));
         let thread = spawn(&mut events, &options, role, core, classes.running, life)?;
-        shared.inspect().crew.enlist(thread, core);
+        shared.inspect().cores.threads.add(thread, CoreId(core));
     }
-    spawn(&mut events, &options, Role::Helper("timer"), 0, classes.ceiling, timer::run)?;
+    spawn(&mut events, &options, Role::Helper("timer"), 0, classes.ceiling, Shared::keep_time)?;
     if options.keep_awake {
         events.awake = Some(os::KeepAwake::start(&options.cpus[..cores])?);
     }
@@ -207,17 +213,17 @@ fn classes(options: &Options, reserved: bool, warnings: &mut Vec<String>) -> Res
 }
 
 /// Ten times what all of a task's jobs in flight could need one after another, and at least 2 s.
-fn hang_limit(task: &TaskPlan, reserved: bool) -> Nanos {
+fn hang_limit(plan: &Plan, task: &TaskPlan) -> Nanos {
     let work = task.task.dag().volume().saturating_mul(task.in_flight as Nanos);
-    work.max(if reserved { task.deadline } else { 0 }).saturating_mul(10).max(2 * SECOND)
+    work.max(plan.reservation.map_or(0, |_| task.deadline)).saturating_mul(10).max(2 * SECOND)
 }
 
-/// One worker for each core, and one for each subjob that can have started at the same time: a job
+/// One worker for each core, and one for each node that can have started at the same time: a job
 /// that is given up has all of those stopped.
 fn count_workers(plan: &Plan, cores: usize) -> Result<usize> {
     let started = |task: &TaskPlan| {
         let schedule = &task.schedule;
-        // A fresh subjob starts only if none of its level is stopped, so the top level never has
+        // A fresh node starts only if none of its level is stopped, so the top level never has
         // more started than there are cores. The low level never has more pending than paths.
         let lower = match (schedule.preemptive, schedule.paths.len()) {
             (false, _) => 0,
@@ -229,26 +235,29 @@ fn count_workers(plan: &Plan, cores: usize) -> Result<usize> {
     let workers = cores + plan.tasks.iter().map(started).sum::<usize>();
     if workers > MOST_THREADS {
         return Err(Error::input(format!(
-            "this run needs {workers} threads, one for each subjob that can be preempted at once; \
+            "this run needs {workers} threads, one for each node that can be preempted at once; \
              the limit is {MOST_THREADS}. The `paths` and `shaped` policies need the fewest"
         )));
     }
     Ok(workers)
 }
 
-/// When jobs take every core the collector runs only between them, or once a second, when the
-/// kernel throttles them.
-fn ring_size(plan: &Plan, record: bool) -> usize {
-    let events = |task: &TaskPlan| if record { 2 * task.task.dag().node_count() + 8 } else { 2 };
-    let each_second =
-        |task: &TaskPlan| events(task) * (3 * SECOND / 2).div_ceil(task.period) as usize;
-    let at_once: usize = plan.tasks.iter().map(|task| 2 * task.in_flight * events(task)).sum();
-    plan.tasks
-        .iter()
-        .map(each_second)
-        .sum::<usize>()
-        .clamp(1 << 14, 1 << 18)
-        .max(at_once.min(1 << 20))
+/// The sizes of the lock holder's ring and of each core's. When jobs take every core the collector
+/// runs only between them, or once a second, when the kernel throttles them.
+fn ring_sizes(plan: &Plan, cores: usize, options: &Options) -> (usize, usize) {
+    let size = |events: &dyn Fn(&TaskPlan) -> usize, most: usize| {
+        let jobs = |task: &TaskPlan| (3 * SECOND / 2).div_ceil(task.period) as usize;
+        let lasting: usize = plan.tasks.iter().map(|task| jobs(task) * events(task)).sum();
+        let at_once: usize = plan.tasks.iter().map(|it| 2 * it.in_flight * events(it)).sum();
+        lasting.clamp(1 << 13, most).max(at_once.min(1 << 20))
+    };
+    let nodes = |task: &TaskPlan| if options.record { task.task.dag().node_count() + 4 } else { 0 };
+    let may_stop = |task: &TaskPlan| task.schedule.preemptive || plan.reservation.is_some();
+    let shared = size(&|task| 4 + if may_stop(task) { nodes(task) } else { 0 }, 1 << 17);
+    // Any one core may run a whole job, but few run more than twice their share for long.
+    let all = size(&|task| nodes(task) + plan.links.len(), 1 << 18);
+    let each = (2 * all / cores.max(2)).max(1 << 10);
+    options.ring_size.map_or((shared, each), |size| ((size / 2).max(4), (size / 2).max(4)))
 }
 
 /// Starts a thread, and waits until it is on its CPU and in its class.
@@ -261,11 +270,9 @@ fn spawn(
     life: impl Fn(&Shared, Thread) + Send + 'static,
 ) -> Result<Thread> {
     let shared = events.handle.shared.clone();
-    let stealing = shared.stealing.clone();
-    // It is still an ordinary thread while it allocates.
-    let warm_up = move || stealing.iter().for_each(|stealing| stealing.warm_up());
     let life = move |thread| life(&shared, thread);
-    let (handle, thread) = options.threads.spawn(role, options.cpus[core], warm_up, life)?;
+    let (handle, thread) =
+        options.threads.spawn(role, options.cpus[core], warm_up_stealing, life)?;
     events.threads.push(handle);
     if class != Class::Ordinary {
         thread.set_class(class).map_err(|_| denied())?;
@@ -275,13 +282,17 @@ fn spawn(
 
 /// Sets time 0, and tells the threads of the first release.
 fn begin(shared: &Shared, rules: &Rules, connect: impl FnOnce()) {
-    let timed = (0..shared.plan.tasks.len()).any(|task| rules.source(task) != Releases::Manual);
-    shared.clock.set_origin(os::now() + if timed { FIRST_RELEASE } else { 0 });
+    let timed = (0..shared.bodies.len()).any(|task| rules.source(task) != Releases::Manual);
+    shared.probes.clock.set_origin(os::now() + if timed { FIRST_RELEASE } else { 0 });
     connect();
     let mut engine = shared.inspect();
     // Another thread may have used the handle by now, even to end the run.
     if !engine.over {
-        engine.begin();
-        shared.timer.begin(&engine);
+        shared.set_alarms(&mut engine, false);
+        engine.serve(None);
+        // A run of no jobs ends at the timer thread's first step.
+        if engine.dispatcher.is_over() {
+            shared.alarm.summon();
+        }
     }
 }

@@ -1,6 +1,9 @@
 //! Nodes that only burn time.
 
-use super::{Body, Context};
+use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::body::{Body, Context};
 use crate::dispatch::NodeError;
 use crate::model::{MICROSECOND, Nanos, NodeId, Task, Workload};
 use crate::os;
@@ -10,6 +13,9 @@ use crate::os;
 /// It reads the clock in a loop, and takes a step far longer than a reading for an absence. So it
 /// knows what the kernel and the host took, which the thread's CPU clock partly hides. On dedicated
 /// cores it never yields. In a reservation it sleeps while it has no core, as the model has it.
+///
+/// A node with `memory` reads and writes that much all the while, and at least once. After a
+/// preemption it has to get through all of it again, and what cold caches add to that comes on top.
 #[derive(Debug)]
 pub struct Synthetic {
     task: Task,
@@ -17,13 +23,34 @@ pub struct Synthetic {
     workload: Workload,
     /// A longer step is an absence.
     longest_step: Nanos,
+    /// By node.
+    memory: Box<[Box<[Block]>]>,
+}
+
+/// The cache lines that a node touches between two readings of the clock.
+#[derive(Debug)]
+#[repr(align(64))]
+struct Block([[AtomicU8; 64]; 16]);
+
+impl Block {
+    /// Not zeros, so that its pages are mapped at once.
+    fn new() -> Self {
+        Self([(); 16].map(|()| [1; 64].map(AtomicU8::new)))
+    }
+
+    fn touch(&self) {
+        self.0.iter().for_each(|[byte, ..]| byte.store(!byte.load(Relaxed), Relaxed));
+    }
 }
 
 impl Synthetic {
     /// The nodes of `task`, which is task number `index` of its run.
     pub fn new(task: &Task, index: usize, workload: Workload) -> Self {
         let longest_step = (20 * clock_step()).max(2 * MICROSECOND);
-        Self { task: task.clone(), index, workload, longest_step }
+        let blocks = |node| task.memory(node).div_ceil(size_of::<Block>() as u64);
+        let memory =
+            task.dag().nodes().map(|node| (0..blocks(node)).map(|_| Block::new()).collect());
+        Self { task: task.clone(), index, workload, longest_step, memory: memory.collect() }
     }
 }
 
@@ -40,16 +67,28 @@ fn clock_step() -> Nanos {
 impl Body for Synthetic {
     fn run(&self, node: NodeId, context: &Context) -> Result<(), NodeError> {
         let time = self.workload.execution(&self.task, self.index, context.job(), node);
-        let mut burnt = 0;
-        let mut before = if time > 0 { os::now() } else { 0 };
-        while burnt < time && context.wait_for_core() {
-            let now = os::now();
-            if now - before <= self.longest_step {
-                burnt += now - before;
+        let mut blocks = self.memory[node].iter().cycle();
+        // Its progress, and its time on a core, which includes filling the caches again.
+        let (mut burnt, mut work) = (0, 0);
+        let (mut untouched, mut cold, mut warm_step) = (self.memory[node].len(), false, Nanos::MAX);
+        let (mut before, mut turn) =
+            (if time > 0 || untouched > 0 { os::now() } else { 0 }, context.turn());
+        while (burnt < time || untouched > 0) && context.wait_for_core() {
+            if std::mem::replace(&mut turn, context.turn()) != turn {
+                (untouched, cold) = (self.memory[node].len(), true);
             }
-            before = now;
+            blocks.next().inspect(|block| block.touch());
+            let now = os::now();
+            let step = now - std::mem::replace(&mut before, now);
+            if step <= self.longest_step {
+                warm_step = warm_step.min(step);
+                burnt += if cold && untouched > 0 { warm_step } else { step };
+                work += step;
+            }
+            untouched = untouched.saturating_sub(1);
         }
-        context.report_work(burnt.min(time));
+        // The last step ends past the node's time, through no fault of the node's.
+        context.work.set(Some(work - burnt.saturating_sub(time).min(self.longest_step)));
         Ok(())
     }
 }

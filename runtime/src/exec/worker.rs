@@ -1,189 +1,300 @@
-//! A worker thread: it obeys its mailbox, and dispatches whenever its node returns.
+//! A worker thread. While it has a core's seat it claims nodes and runs them; otherwise it sleeps.
 
-use super::body::discard;
-use super::engine::{Engine, KERNEL_GAP, Pickup, Return};
-use super::mailbox::{Mailbox, Order};
-use super::meter::Meter;
-use super::shared::{Caller, Report, Shared, place};
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::body::{Context, discard};
+use super::engine::Engine;
+use super::log::Record;
+use super::mailbox::{Mailbox, Order, WorkerId};
+use super::probe::{Probe, Timing};
+use super::shared::{Caller, Shared, place};
 use super::signal::Seen;
-use super::spinner::Spinner;
-use super::{Context, FINE};
+use crate::dispatch::{
+    Claim, CoreId, Ending, Event, Fault, LinkRead, NodeError, Seat, Sink, Subjob, Supply,
+};
+use crate::links::Ends;
 use crate::model::{MICROSECOND, Nanos};
 use crate::os::{self, Thread};
 
 /// The first core dispatches a release this far ahead, which takes the cost of cold caches out of
 /// the job. The others do if it has not by half of this.
 const AHEAD: Nanos = 60 * MICROSECOND;
+/// An idle worker yields after this many looks, about a millisecond's. Under `SCHED_FIFO` that lets
+/// in only threads of equal priority, such as the workers of another run on the same core.
+const LOOKS_A_TURN: u32 = 1 << 14;
 
 struct Worker<'a> {
     shared: &'a Shared,
     mailbox: &'a Mailbox,
     thread: Thread,
-    index: usize,
-    meter: Meter,
-    /// What it was doing until now.
-    pickup: Pickup,
-    /// The present time, if it is known without asking the clock.
-    now: Option<Nanos>,
-    /// When its last node ended.
-    last_end: Nanos,
+    id: WorkerId,
+    context: Context<'a>,
+    probe: Probe<'a>,
+    /// Looks in a row that found no node.
+    looks: u32,
+    /// A time that is known to have come.
+    reached: Nanos,
 }
 
 /// A worker thread's life.
-pub(super) fn run(shared: &Shared, thread: Thread, index: usize) {
-    let mailbox = &shared.mailboxes[index];
-    let mut worker = Worker {
-        shared,
-        mailbox,
-        thread,
-        index,
-        meter: Meter::default(),
-        pickup: Pickup::Woken,
-        now: None,
-        last_end: 0,
-    };
+pub(super) fn run(shared: &Shared, thread: Thread, id: WorkerId) {
+    let mailbox = &shared.mailboxes[id.0];
+    let context = Context::new(mailbox, &shared.links, &shared.probes.clock);
+    let probe = Probe::new(&shared.probes, id);
+    let mut worker = Worker { shared, mailbox, thread, id, context, probe, looks: 0, reached: 0 };
     loop {
+        // Read before the supply, so that no post that follows a change of it is slept through.
         let seen = mailbox.signal.read();
         match seen.into() {
-            Order::Run | Order::Hold | Order::Cancel => worker.run_errand(),
-            Order::Offer => worker.consider(seen),
-            Order::Spin => _ = worker.spin(seen, None),
-            Order::Doze => worker.doze(seen),
-            Order::Rest => worker.sleep(seen, None),
-            Order::Exit => break,
+            Order::Work => match shared.scheduler.sit(mailbox.core()) {
+                mut seat if seat.supply() == Supply::Nothing => worker.rest(&mut seat, seen),
+                seat => worker.work(seat),
+            },
+            Order::Wait | Order::Cancel => worker.sleep(seen, None),
+            Order::Exit => return,
         }
     }
 }
 
 impl Worker<'_> {
-    fn sleep(&mut self, seen: Seen, until: Option<Nanos>) {
-        self.mailbox.signal.sleep(seen, until);
-        self.meter.slept();
-        (self.pickup, self.now) = (Pickup::Woken, None);
-        // If this wake-up preempted the lock's holder, let that finish before running a node.
-        if self.shared.engine.is_held_at(place(os::current_cpu())) {
-            drop(self.shared.inspect());
+    /// Claims and runs nodes until the core has no supply, or the worker no longer has its seat.
+    fn work(&mut self, mut seat: Seat) {
+        let Shared { scheduler, .. } = self.shared;
+        self.hold_back(&mut seat);
+        loop {
+            match scheduler.claim(&mut seat) {
+                Claim::Run(subjob) => {
+                    if !self.run(&mut seat, subjob) {
+                        return;
+                    }
+                }
+                Claim::Resume => {
+                    if self.step(|engine| engine.resume(seat.core())) {
+                        return;
+                    }
+                }
+                Claim::Changed => self.step(|_| ()),
+                Claim::Idle if seat.supply() == Supply::Nothing => return,
+                Claim::Idle => {
+                    // In idle time, ordinary threads may want the core.
+                    self.looks = self.looks.wrapping_add(1);
+                    if self.is_background(&seat) || self.looks.is_multiple_of(LOOKS_A_TURN) {
+                        std::thread::yield_now();
+                    }
+                    self.idle(&mut seat, true);
+                    self.hold_back(&mut seat);
+                }
+            }
         }
     }
 
-    /// Spins until the next order, or until the monotonic time `due`; returns whether that came.
+    /// Runs a claimed node and finishes it. Returns whether the worker has a seat afterwards.
     #[inline]
-    fn spin(&mut self, seen: Seen, due: Option<Nanos>) -> bool {
-        let origin = self.shared.clock.monotonic(0).unwrap_or(0);
-        self.now = None;
-        let mut spinner = Spinner::default();
-        loop {
-            let now = if self.shared.record || due.is_some() { os::now() } else { 0 };
-            if self.mailbox.signal.read() != seen {
-                return false;
-            }
-            self.pickup = Pickup::Awake(now.saturating_sub(origin));
-            if due.is_some_and(|due| now >= due) {
+    fn run(&mut self, seat: &mut Seat, subjob: Subjob) -> bool {
+        let Shared { scheduler, links, bodies, probes, logs, .. } = self.shared;
+        if let Some((victim, _)) = scheduler.victim(seat.supply()) {
+            if victim == seat.core() && scheduler.unclaim(seat, subjob) {
                 return true;
             }
-            spinner.pause();
+            self.step(|_| ());
         }
-    }
+        let (job, node) = (scheduler.job(subjob.slot), scheduler.node(subjob));
+        let same_job = std::mem::replace(&mut self.context.info, job) == job;
+        // Its job may have been dispatched ahead of its release.
+        while self.reached < job.activated {
+            self.reached = probes.clock.now();
+        }
+        if self.shared.dispatch_delay > 0 {
+            self.dawdle();
+        }
+        let wanted = self.context.wait_for_core();
+        let mut timing = self.probe.start(&job, node, same_job);
+        let ends = links.at(job.task, node.id).inspect(|ends| {
+            links.start(ends, job.slot);
+            timing.start =
+                timing.start.max(if self.probe.is_on() { 0 } else { probes.clock.now() });
+        });
+        let result = if wanted { self.context.run(&*bodies[job.task], node.id) } else { Ok(()) };
+        self.probe.end(&mut timing, node, &self.context);
+        self.looks = 0;
 
-    fn doze(&mut self, seen: Seen) {
-        let Shared { clock, timer, first_cpu, record, .. } = self.shared;
-        let release = self.mailbox.alarm();
-        let wake = clock.monotonic(release).map(|time| time.saturating_sub(timer.lead()));
-        if wake.is_none_or(|wake| os::now() < wake) {
-            return self.sleep(seen, wake);
+        let ending = result.map_or_else(|error| self.fail(subjob, error), |()| Ending::Finished);
+        let output = ending == Ending::Finished;
+        if scheduler.returned(seat, subjob) {
+            let background = self.is_background(seat);
+            self.close(ends, &timing, output, background, |record| logs.push(seat, record));
+            if self.probe.is_on() {
+                logs.push(seat, timing.record(&job, node, ending, background));
+                self.probe.logged();
+            }
+        } else {
+            match self.returned_after_stop(seat, ends, &timing, ending, subjob) {
+                Some(other) => *seat = other,
+                None => return false,
+            }
         }
-        self.meter.slept();
-        // Before the first release the run's clock stands still, and cannot date a reading.
-        if *record && release > 0 {
-            self.meter.prepare(clock.now(), clock);
+        if scheduler.finish(seat, subjob, output) {
+            self.complete(seat, subjob);
         }
-        let ahead = if os::current_cpu() == Some(*first_cpu) { AHEAD } else { AHEAD / 2 };
-        if self.spin(seen, clock.monotonic(release.saturating_sub(ahead))) {
-            let now = clock.now();
-            self.step(|engine| engine.anticipate(release, now));
-            (self.pickup, self.now) = (Pickup::Awake(now), None);
-        }
+        true
     }
 
     #[inline]
-    fn step<T: Report>(&mut self, report: impl FnOnce(&mut Engine) -> T) -> T {
-        let (value, stepped) = self.shared.step(Caller::Worker(self.thread, self.index), report);
-        if stepped.slept {
-            self.meter.slept();
+    fn is_background(&self, seat: &Seat) -> bool {
+        self.shared.reserved && seat.supply() == Supply::Pool
+    }
+
+    /// Reports what came before a node's slice, and lets go of its links.
+    #[inline]
+    fn close(
+        &self,
+        ends: Option<&Ends>,
+        timing: &Timing,
+        output: bool,
+        background: bool,
+        mut report: impl FnMut(Record),
+    ) {
+        if let Some(since) = timing.stalled.filter(|_| !background) {
+            report(Record::Stall(since, timing.start));
         }
-        (self.pickup, self.now) = (Pickup::Direct, stepped.now);
+        let (Some(ends), links, info) = (ends, &self.shared.links, &self.context.info) else {
+            return;
+        };
+        for &link in &ends.reads {
+            let from_job = links.value(link, info.slot).from.map(|(job, _)| job);
+            let (task, job, time) = (info.task, info.job, timing.start);
+            report(Record::Read(LinkRead { task, job, link, from_job, time }));
+        }
+        links.returned(ends, info.slot, info.job, output);
+    }
+
+    #[cold]
+    fn returned_after_stop(
+        &mut self,
+        seat: &Seat,
+        ends: Option<&Ends>,
+        timing: &Timing,
+        ending: Ending,
+        subjob: Subjob,
+    ) -> Option<Seat> {
+        let (core, background) = (seat.core().0, self.is_background(seat));
+        let (seat, _) = self.shared.step(self.thread, Caller::Worker(self.id), |engine| {
+            let active = engine.dispatcher.is_active(subjob.slot);
+            self.close(ends, timing, ending == Ending::Finished, background, |record| {
+                if active {
+                    engine.cores.emit(record.into_event(core));
+                }
+            });
+            self.probe.logged_late();
+            engine.returned(self.id, timing, ending)
+        });
+        self.probe.was_in_kernel(true);
+        seat
+    }
+
+    /// Reports a node's error, and so fails its job.
+    #[cold]
+    fn fail(&mut self, subjob: Subjob, error: NodeError) -> Ending {
+        let (info, node) = (self.context.info, self.shared.scheduler.node(subjob).id);
+        // Dropping an error runs the application's code, which must not be under the lock.
+        discard(self.step(|Engine { dispatcher, cores, .. }| {
+            dispatcher.fail(subjob);
+            if !dispatcher.is_active(subjob.slot) || !cores.log.has_room_for_fault() {
+                return Some(error);
+            }
+            cores.emit(Event::Fault(Fault { task: info.task, job: info.job, node, error }));
+            None
+        }));
+        Ending::Failed
+    }
+
+    fn complete(&mut self, seat: &mut Seat, subjob: Subjob) {
+        let (Shared { scheduler, idle_until, head_start, .. }, info) =
+            (self.shared, self.context.info);
+        scheduler.leave(seat);
+        self.step(|engine| {
+            engine.complete(subjob.slot, &info);
+            if *head_start > 0 && engine.dispatcher.has_waiting(engine.now) {
+                idle_until.store(engine.now + head_start, Relaxed);
+            }
+        });
+    }
+
+    #[inline]
+    fn step<T>(&mut self, report: impl FnOnce(&mut Engine) -> T) -> T {
+        let (value, cost) = self.shared.step(self.thread, Caller::Worker(self.id), report);
+        if cost.in_kernel {
+            self.probe.was_in_kernel(cost.slept);
+        }
         value
     }
 
-    /// Accepts an offer once it may start. The next order is then to run it.
-    fn consider(&mut self, offer: Seen) {
-        // If the offer has been withdrawn this may be of a later one, which starts as soon.
-        let start = self.mailbox.errand().not_before;
-        if start > 0 {
-            self.wait_for(start);
-        }
-        self.mailbox.accept(offer);
-    }
-
-    /// Spins until an errand may start.
-    #[cold]
-    fn wait_for(&mut self, release: Nanos) {
-        let mut now = self.shared.clock.now();
-        while now < release {
-            self.pickup = Pickup::Awake(now);
-            now = self.shared.clock.now();
-        }
-        self.now = None;
-    }
-
+    /// Spends a moment without a node, and notes whether the core was away since the last.
     #[inline]
-    fn run_errand(&mut self) {
-        let Shared { clock, bodies, stealing, plan, record, .. } = self.shared;
-        let errand = self.mailbox.errand();
-        let context = Context::new(errand, self.mailbox);
-        let body = &*bodies[errand.task];
-        let measured = *record && stealing.is_none();
-        let wcet = if measured { plan.tasks[errand.task].task.dag().wcet(errand.node) } else { 0 };
-        if errand.not_before > 0 {
-            self.wait_for(errand.not_before);
+    fn idle(&mut self, seat: &mut Seat, looked: bool) {
+        std::hint::spin_loop();
+        self.reached = self.shared.probes.clock.now();
+        let stall = self.probe.idle(self.reached, looked);
+        if let Some(stall) = stall.filter(|_| !self.is_background(seat)) {
+            self.shared.logs.push(seat, stall);
         }
-        let wanted = context.wait_for_core();
-        let mut start = 0;
-        if measured {
-            start = self.now.filter(|_| wcet < FINE).unwrap_or_else(|| clock.now());
-            start = self.meter.prepare(start, clock);
-            if matches!(self.pickup, Pickup::Direct) && start > self.last_end + KERNEL_GAP {
-                let absence = self.meter.absence(self.last_end, clock);
-                start = clock.now();
-                self.pickup = Pickup::Awake(start.saturating_sub(absence));
+    }
+
+    /// Waits while idle workers are to claim nothing, and leaves shared memory alone meanwhile.
+    #[inline]
+    fn hold_back(&mut self, seat: &mut Seat) {
+        while let time = self.shared.idle_until.load(Relaxed)
+            && self.reached < time
+        {
+            while self.reached < time {
+                self.idle(seat, false);
             }
-            self.mailbox.set_started(start, self.meter.cpu_at(start));
-        } else if *record {
-            start = clock.now();
         }
-        let mut watch = None;
-        let result = match stealing {
-            _ if !wanted => Ok(()),
-            Some(stealing) => {
-                watch = Some(stealing.run(errand.node, start, body, &context, &mut self.meter));
-                Ok(())
+    }
+
+    /// Wastes time in a way that is no stall.
+    #[cold]
+    fn dawdle(&mut self) {
+        let clock = &self.shared.probes.clock;
+        let until = clock.now() + self.shared.dispatch_delay;
+        while clock.now() < until {
+            self.probe.idle(clock.now(), false);
+        }
+    }
+
+    /// Sleeps while the core has no supply. On dedicated cores it wakes ahead of the next release
+    /// that is known, and sees to that.
+    fn rest(&mut self, seat: &mut Seat, seen: Seen) {
+        let Shared { probes, alarm, next_release, idle_until, .. } = self.shared;
+        let release = next_release.load(Relaxed);
+        let ahead = |time: Nanos| probes.clock.monotonic(release).map(|it| it.saturating_sub(time));
+        let wake = ahead(alarm.lead());
+        if wake.is_none_or(|wake| os::now() < wake) {
+            return self.sleep(seen, wake);
+        }
+        let dispatch = ahead(if seat.core() == CoreId(0) { AHEAD } else { AHEAD / 2 });
+        while self.mailbox.signal.read() == seen {
+            self.idle(seat, false);
+            if dispatch.is_some_and(|dispatch| os::now() >= dispatch) {
+                // While no job is under way nothing but a stop can happen before the release, so
+                // the decision can as well be made now.
+                return self.step(|engine| {
+                    let Engine { dispatcher, now, .. } = engine;
+                    if !dispatcher.is_busy() && dispatcher.next_release() == Some(release) {
+                        *now = release.max(*now);
+                        idle_until.store(release, Relaxed);
+                    }
+                });
             }
-            None => context.run(body, errand.node),
-        };
-        let end = clock.now().max(start);
-        let work = match context.take_work() {
-            Some(work) => work,
-            None if measured => self.meter.work(start, end, wcet, clock),
-            None => 0,
-        };
-        self.last_end = end;
-        let (index, pickup, watch) = (self.index, self.pickup, watch.as_ref());
-        let mut report = Return { result, start, end, work, pickup, watch };
-        if self.step(|engine| engine.finish(index, &mut report)).was_stopped {
-            self.meter.slept();
         }
-        if let Err(error) = report.result {
-            discard(error);
+    }
+
+    fn sleep(&mut self, seen: Seen, until: Option<Nanos>) {
+        self.probe.sleeps(until.is_some());
+        self.mailbox.signal.sleep(seen, until);
+        // If this wake-up preempted the lock's holder, let that finish before running a node.
+        if self.shared.engine.is_held_at(place(os::current_cpu())) {
+            drop(self.shared.inspect());
         }
     }
 }

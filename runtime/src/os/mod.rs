@@ -12,6 +12,7 @@ pub mod futex;
 mod group;
 mod machine;
 mod memory;
+mod pause;
 mod setting;
 mod signal;
 mod spawn;
@@ -29,6 +30,7 @@ pub use machine::{
     rttime_limit_us,
 };
 pub use memory::LockedMemory;
+pub use pause::PauseDetector;
 #[cfg(feature = "cli")]
 pub use signal::is_ignored;
 pub use spawn::{highest_priority, prepare_worker, probe_realtime, step_aside, thread_builder};

@@ -1,16 +1,18 @@
-//! A discrete-event simulation around the dispatcher. Its cores cost nothing.
+//! A discrete-event simulation around the dispatcher and the scheduler. Its cores cost nothing.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::Arc;
 
 use crate::analysis::Plan;
 use crate::dispatch::{
-    Assignment, Dispatcher, Ending, Event, JobEnd, Releases, Rules, Sink, Slice, Subjob,
+    Claim, CoreId, Dispatcher, Driver, Ending, Event, JobInfo, LinkRead, Releases, Rules,
+    Scheduler, Seat, Sink, Slice, SlotId, Subjob, Supply,
 };
 use crate::error::{Error, Result};
-use crate::model::{MAX_TIME, Nanos, NodeId, Workload};
+use crate::links::Links;
+use crate::model::{MAX_TIME, Nanos, Workload};
 
-/// Runs `rules.jobs` jobs of each task, and passes every event to `sink`.
+/// Runs the jobs that `rules` ask for, and passes every event to `sink`.
 pub fn simulate(plan: &Plan, rules: &Rules, sink: impl FnMut(Event)) -> Result<()> {
     simulate_while(plan, rules, sink, || true)
 }
@@ -25,155 +27,187 @@ pub fn simulate_while(
     if rules.jobs.or(rules.duration).is_none() || rules.releases.contains(&Releases::Manual) {
         return Err(Error::input("a simulation needs an end, and jobs released by the timer"));
     }
-    let dispatcher = Dispatcher::new(plan, rules, |_| None)?;
-    let mut simulator = Simulator {
-        running: vec![None; dispatcher.core_count()],
-        paused: vec![Vec::new(); dispatcher.slot_count()],
-        ends: BinaryHeap::new(),
-        changed: Vec::new(),
+    let mut dispatcher = Dispatcher::new(plan, rules, None)?;
+    let scheduler = dispatcher.scheduler().clone();
+    let mut machine = Machine {
+        running: vec![None; scheduler.cores().len()],
+        idle: scheduler.cores().collect(),
+        ends: BTreeSet::new(),
+        stopped: HashMap::new(),
+        cancelled: Vec::new(),
+        links: dispatcher.links().clone(),
         now: 0,
         workload: rules.workload,
-        dispatcher,
+        scheduler,
         plan,
         sink,
     };
-    while let Some(next) = simulator.next_instant() {
+    while !dispatcher.is_over()
+        && let Some(next) = machine.next_end().into_iter().chain(dispatcher.timer()).min()
+    {
         if next > 8 * MAX_TIME {
             return Err(Error::input("the simulation would pass 290 years; ask for fewer jobs"));
         }
-        simulator.now = next;
+        machine.now = next;
         if !go_on() {
-            simulator.dispatcher.stop(None, next, &mut simulator.sink);
+            dispatcher.stop(None, next, &mut machine);
         }
-        simulator.step();
+        machine.handle_instant(&mut dispatcher);
     }
     Ok(())
 }
 
-/// A subjob on a core.
-#[derive(Debug, Clone, Copy)]
-struct Running {
-    assignment: Assignment,
-    subjob: Subjob,
-    /// The slice so far: `end` is when it would finish, and `work` its whole execution time.
-    slice: Slice,
-}
-
-struct Simulator<'a, S> {
+struct Machine<'a, S> {
     plan: &'a Plan,
+    scheduler: Arc<Scheduler>,
+    links: Arc<Links>,
     workload: Workload,
-    dispatcher: Dispatcher,
     sink: S,
     now: Nanos,
-    running: Vec<Option<Running>>,
-    /// By slot: its stopped subjobs, with the time that each has left.
-    paused: Vec<Vec<(NodeId, Nanos)>>,
-    /// When each core's subjob finishes. Entries of stopped subjobs are dropped as they surface.
-    ends: BinaryHeap<Reverse<(Nanos, usize)>>,
-    changed: Vec<usize>,
+    /// By core: its node's slice so far. `end` is when it would finish, and `work` its whole time.
+    running: Vec<Option<(Subjob, Slice)>>,
+    idle: BTreeSet<CoreId>,
+    ends: BTreeSet<(Nanos, CoreId)>,
+    /// The time that each stopped node has left.
+    stopped: HashMap<Subjob, Nanos>,
+    /// Stopped nodes of jobs that were given up. They return at once.
+    cancelled: Vec<Subjob>,
 }
 
-impl<S: Sink> Simulator<'_, S> {
-    fn next_end(&mut self) -> Option<(Nanos, usize)> {
-        while let Some(&Reverse((end, core))) = self.ends.peek() {
-            if self.running[core].is_some_and(|running| running.slice.end == end) {
-                return Some((end, core));
-            }
-            self.ends.pop();
-        }
-        None
+impl<S: Sink> Machine<'_, S> {
+    fn next_end(&self) -> Option<Nanos> {
+        self.ends.first().map(|&(end, _)| end)
     }
 
-    fn next_instant(&mut self) -> Option<Nanos> {
-        if self.dispatcher.is_over() {
-            return None;
+    /// Completions come before timers, so a job that needs its whole budget, or its whole period,
+    /// is in time, and what it publishes is there for a job that is released at that instant.
+    fn handle_instant(&mut self, dispatcher: &mut Dispatcher) {
+        while self.next_end() == Some(self.now) {
+            self.finish_nodes(dispatcher);
+            dispatcher.settle(self.now, self);
+            self.fill_idle_cores(dispatcher);
         }
-        self.next_end().map(|(end, _)| end).into_iter().chain(self.dispatcher.timer()).min()
+        dispatcher.step(self.now, self);
+        while let Some(subjob) = self.cancelled.pop() {
+            self.close_links(subjob, false);
+            dispatcher.finish_stopped(subjob, false, self.now, self);
+            dispatcher.step(self.now, self);
+        }
+        self.fill_idle_cores(dispatcher);
     }
 
-    /// Handles all of this instant. Completions come before timers, so a job that needs its
-    /// whole budget, or its whole period, is in time.
-    fn step(&mut self) {
-        while self.finish_due() {
-            self.settle();
-        }
-        loop {
-            self.dispatcher.tick(self.now, &mut self.sink);
-            if !self.settle() {
-                break;
-            }
-        }
-    }
-
-    fn finish_due(&mut self) -> bool {
-        let mut any = false;
-        while let Some((end, core)) = self.next_end()
-            && end == self.now
-            && let Some(Running { subjob, slice, .. }) = self.running[core].take()
+    /// Nodes that end together are all finished before any core claims its next.
+    fn finish_nodes(&mut self, dispatcher: &mut Dispatcher) {
+        let mut alone = true;
+        while self.next_end() == Some(self.now)
+            && let Some((_, core)) = self.ends.pop_first()
+            && let Some((subjob, slice)) = self.running[core.0].take()
         {
+            alone &= self.next_end() != Some(self.now);
             self.sink.emit(Event::Slice(slice));
-            // Subjobs that end together are all taken out before any core is given away.
-            let alone = !any && self.next_end().is_none_or(|(end, _)| end > self.now);
-            if alone && self.dispatcher.proceed(core, subjob, self.now).is_some() {
-                self.start(core);
-            } else {
-                self.dispatcher.finish(subjob, true, self.now, &mut self.sink);
+            self.close_links(subjob, true);
+            self.idle.insert(core);
+            let mut seat = self.scheduler.sit(core);
+            if self.scheduler.finish(&mut seat, subjob, true) {
+                dispatcher.complete(subjob.slot, slice.job, self.now, self);
+            } else if alone {
+                _ = self.claim(&mut seat, dispatcher);
+                return;
             }
-            any = true;
-        }
-        any
-    }
-
-    /// Carries out the dispatcher's decisions. Returns whether that freed a slot.
-    fn settle(&mut self) -> bool {
-        self.dispatcher.settle(self.now, &mut self.sink);
-        while let Some(core) = self.dispatcher.next_change() {
-            let assignment = self.dispatcher.assignment(core);
-            if let Some(running) =
-                self.running[core].take_if(|running| running.assignment != assignment)
-            {
-                self.pause(running);
-            }
-            self.changed.push(core);
-        }
-        while let Some(core) = self.changed.pop() {
-            self.start(core);
-        }
-        let mut freed = false;
-        while let Some((slot, job)) = self.dispatcher.next_abandoned() {
-            self.sink.emit(Event::Job(job));
-            for (node, _) in self.paused[slot].drain(..) {
-                self.dispatcher.finish(Subjob { slot, node }, false, self.now, &mut self.sink);
-            }
-            freed = true;
-        }
-        freed
-    }
-
-    fn pause(&mut self, Running { subjob, slice, .. }: Running) {
-        let left = slice.end - self.now;
-        self.paused[subjob.slot].push((subjob.node, left));
-        if slice.start < self.now {
-            let work = if self.dispatcher.is_active(subjob.slot) { 0 } else { slice.work - left };
-            let (end, ending) = (self.now, Ending::Stopped);
-            self.sink.emit(Event::Slice(Slice { end, ending, work, ..slice }));
+            self.scheduler.leave(&mut seat);
         }
     }
 
-    fn start(&mut self, core: usize) {
-        let assignment = self.dispatcher.assignment(core);
-        let (None, Some(subjob)) = (self.running[core], assignment.subjob) else { return };
-        let (&JobEnd { task, job, exhausted, .. }, node) =
-            (self.dispatcher.job(subjob.slot), subjob.node);
+    fn fill_idle_cores(&mut self, dispatcher: &mut Dispatcher) {
+        let (mut next, mut spent) = (CoreId(0), None);
+        while let Some(&core) = self.idle.range(next..).next() {
+            let supply = Some(self.scheduler.supply(core));
+            if supply != spent && !self.claim(&mut self.scheduler.sit(core), dispatcher) {
+                spent = supply;
+                if self.plan.reservation.is_none() {
+                    return;
+                }
+            }
+            next = CoreId(core.0 + 1);
+        }
+    }
+
+    /// Returns whether the core found a node.
+    fn claim(&mut self, seat: &mut Seat, dispatcher: &mut Dispatcher) -> bool {
+        let subjob = match self.scheduler.claim(seat) {
+            Claim::Run(subjob) => Some(subjob),
+            Claim::Resume => dispatcher.resume(seat.core()),
+            Claim::Changed => return self.claim(seat, dispatcher),
+            Claim::Idle => None,
+        };
+        subjob.inspect(|&subjob| self.start(seat, subjob)).is_some()
+    }
+
+    fn start(&mut self, seat: &Seat, subjob: Subjob) {
+        let JobInfo { task, job, slot, .. } = self.scheduler.job(subjob.slot);
+        let (node, core, start) = (self.scheduler.node(subjob).id, seat.core(), self.now);
         let work = self.workload.execution(&self.plan.tasks[task].task, task, job, node);
-        let paused = &mut self.paused[subjob.slot];
-        let resumed = paused.iter().rposition(|&(other, _)| other == node);
-        let left = resumed.map_or(work, |position| paused.swap_remove(position).1);
-        let (start, end) = (self.now, self.now.saturating_add(left));
-        let (ending, background) = (Ending::Finished, exhausted.is_some());
-        let slice =
-            Slice { task, job, node, core, decided: start, start, end, ending, work, background };
-        self.running[core] = Some(Running { assignment, subjob, slice });
-        self.ends.push(Reverse((end, core)));
+        let left = self.stopped.remove(&subjob);
+        if let Some(ends) = self.links.at(task, node).filter(|_| left.is_none()) {
+            self.links.start(ends, slot);
+            for &link in &ends.reads {
+                let from_job = self.links.value(link, slot).from.map(|(job, _)| job);
+                self.sink.emit(Event::Read(LinkRead { task, job, link, from_job, time: start }));
+            }
+        }
+        let slice = Slice {
+            task,
+            job,
+            node,
+            core: core.0,
+            decided: start,
+            start,
+            end: start.saturating_add(left.unwrap_or(work)),
+            ending: Ending::Finished,
+            work,
+            background: self.plan.reservation.is_some() && seat.supply() == Supply::Pool,
+        };
+        self.running[core.0] = Some((subjob, slice));
+        self.idle.remove(&core);
+        self.ends.insert((slice.end, core));
+    }
+
+    fn close_links(&self, subjob: Subjob, output: bool) {
+        let JobInfo { task, job, slot, .. } = self.scheduler.job(subjob.slot);
+        if let Some(ends) = self.links.at(task, self.scheduler.node(subjob).id) {
+            self.links.returned(ends, slot, job, output);
+        }
+    }
+}
+
+impl<S: Sink> Sink for Machine<'_, S> {
+    fn emit(&mut self, event: Event) {
+        self.sink.emit(event);
+    }
+}
+
+impl<S: Sink> Driver for Machine<'_, S> {
+    fn stop(&mut self, core: CoreId, subjob: Subjob, _: Supply, given_up: bool) {
+        let Some((_, slice)) = self.running[core.0].take() else { return };
+        self.ends.remove(&(slice.end, core));
+        self.idle.insert(core);
+        let left = slice.end - self.now;
+        self.stopped.insert(subjob, left);
+        if slice.start < self.now {
+            let work = if given_up { slice.work - left } else { 0 };
+            self.emit(Event::Slice(Slice {
+                end: self.now,
+                ending: Ending::Stopped,
+                work,
+                ..slice
+            }));
+        }
+    }
+
+    fn wake(&mut self, _: CoreId) {}
+
+    fn cancel(&mut self, slot: SlotId) {
+        let of_job = self.stopped.extract_if(|subjob, _| subjob.slot == slot);
+        self.cancelled.extend(of_job.map(|(subjob, _)| subjob));
     }
 }

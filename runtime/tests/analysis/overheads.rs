@@ -48,12 +48,19 @@ fn preemption_is_charged_only_where_it_can_happen() {
 }
 
 #[test]
-fn work_stealing_is_charged_for_closing_a_job() {
-    let chain = Dag::numbered(&[900; 16], &Vec::from_iter((1..16).map(|v| (v - 1, v)))).unwrap();
-    let platform = Platform { handoff_ns: 80, stall_ns: 10, ..Platform::default() };
-    let [plain, shaped, stealing] = [Policy::PathsNp, Policy::Shaped, Policy::Stealing]
-        .map(|policy| platform_bound(&scheduled(&chain, 64, policy), 64, &platform, true).unwrap());
-    assert_eq!([shaped, stealing], [plain + 80 + 16 * 80 / 8 + 10; 2]);
+fn nodes_too_short_to_preempt_are_charged_where_the_bound_needs_preemption() {
+    // The paper's example, and a node of 50 that is spared once a preemption costs more than that.
+    let wcets = [3000, 3000, 1000, 1000, 2000, 3000, 2000, 2000, 1000, 50];
+    let edges = [(0, 1), (1, 2), (0, 3), (3, 4), (4, 5), (0, 6), (6, 7), (6, 4), (4, 8)];
+    let dag = Dag::numbered(&wcets, &edges).unwrap();
+    let jump = |policy| {
+        let [below, at, above] = [49, 50, 51].map(|preemption_ns| {
+            let platform = Platform { preemption_ns, migration_ns: 1, ..Platform::default() };
+            platform_bound(&scheduled(&dag, 2, policy), 2, &platform, true).unwrap()
+        });
+        (above - at).abs_diff(at - below)
+    };
+    assert!((49..=51).contains(&jump(Policy::Ranked)) && jump(Policy::Paths) <= 1);
 }
 
 #[test]

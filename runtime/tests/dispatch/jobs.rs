@@ -1,14 +1,13 @@
 //! Overload, overlap and budgets, in cases small enough to work out by hand.
 
 use dagtime::internals::analysis::{
-    self, Plan, PlanOptions, Policy, Reservation, ReservationKind, Schedule,
+    self, Plan, PlanOptions, Platform, Policy, Reservation, ReservationKind, Schedule,
 };
-use dagtime::internals::dispatch::{
-    Dispatcher, JobEnd, Overload, Overrun, Reason, Releases, Rules,
-};
+use dagtime::internals::dispatch::{JobEnd, Overload, Overrun, Reason, Releases, Rules};
 use dagtime::internals::model::{Actual, Dag, MAX_TIME, MILLISECOND, Nanos, Task, Workload};
 use dagtime::internals::sim::simulate;
 
+use crate::machine::Machine;
 use crate::simulated;
 
 /// One node that really takes `actual`.
@@ -177,13 +176,15 @@ fn a_job_that_waited_for_its_slot_gets_less_budget() {
 fn a_release_that_is_reported_late_costs_its_own_budget_and_no_later_job() {
     let plan = sharing(&[(single(4, 10, 10, 1), 4)]);
     let rules = Rules { releases: vec![Releases::Manual], ..jobs(2) };
-    let mut dispatcher = Dispatcher::new(&plan, &rules, |_| None).unwrap();
+    let mut machine = Machine::new(&plan, &rules, Platform::default());
     let expiries = [(0, 3), (10, 10)].map(|(release, now)| {
-        dispatcher.release(0, release, 0, now, &mut drop).unwrap();
-        dispatcher.settle(now, &mut drop);
-        let expiry = dispatcher.timer();
-        dispatcher.finish(dispatcher.assignment(0).subjob.unwrap(), true, now + 1, &mut drop);
-        expiry
+        while machine.now < now {
+            machine.decide();
+            machine.advance();
+        }
+        machine.request(0, release).unwrap();
+        machine.decide();
+        machine.dispatcher.timer()
     });
     assert_eq!(expiries, [Some(4), Some(14)]);
 }

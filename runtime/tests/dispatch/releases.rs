@@ -24,7 +24,7 @@ fn requested(plan: &Plan, rules: Rules, times: &[Nanos]) -> Vec<JobEnd> {
     while machine.now < times[times.len() - 1] + 20 * plan.tasks[0].period {
         machine.decide();
         while next.next_if_eq(&&machine.now).is_some() {
-            _ = machine.request(0);
+            _ = machine.request(0, machine.now);
         }
         machine.decide();
         machine.advance();

@@ -1,10 +1,8 @@
-//! loom models of the hand-off, sleep and lock protocols, on the very files that the runtime uses.
+//! loom models of the claim, preemption, link, sleep and lock protocols, on the very files that the runtime uses.
 //!
 //! loom tries every interleaving and every weak-memory outcome, and reports a thread that sleeps for
 //! ever. It knows no priorities: `tests/exec` and the stress run cover those.
 
-#[path = "../../src/exec/board.rs"]
-mod board;
 #[expect(dead_code, reason = "the models use only the protocol")]
 #[path = "../../src/exec/lock.rs"]
 mod lock;
@@ -12,23 +10,25 @@ mod lock;
 mod signal;
 mod sys;
 
+mod dispatch;
+mod links;
+
 use std::sync::atomic::Ordering::Relaxed;
 
+use dagtime::internals::{analysis, model};
 use loom::cell::UnsafeCell;
 use loom::sync::Arc;
 use loom::sync::atomic::AtomicU32;
 use loom::thread;
 
-use board::Board;
 use lock::{Lock, Locker};
 use signal::Signal;
 
 const REST: u8 = 0;
 const RUN: u8 = 1;
 const HOLD: u8 = 2;
-const OFFER: u8 = 3;
 
-/// What a worker does between subjobs.
+/// What a worker does without a core.
 fn sleep_until(signal: &Signal, value: u8) {
     loop {
         let seen = signal.read();
@@ -46,7 +46,7 @@ fn locker(thread: u32, spins: u32) -> Locker {
 }
 
 #[test]
-fn a_spinning_or_sleeping_worker_gets_its_errand() {
+fn a_spinning_or_sleeping_worker_hears_of_its_core() {
     for sleeps in [false, true] {
         loom::model(move || {
             let mailbox = Arc::new((Signal::default(), AtomicU32::new(0)));
@@ -63,52 +63,6 @@ fn a_spinning_or_sleeping_worker_gets_its_errand() {
             worker.join().unwrap();
         });
     }
-}
-
-#[test]
-fn an_offer_is_accepted_or_withdrawn_and_never_both() {
-    loom::model(|| {
-        let mailbox = Arc::new((Signal::default(), AtomicU32::new(0)));
-        let theirs = mailbox.clone();
-        let worker = thread::spawn(move || {
-            loop {
-                sleep_until(&theirs.0, OFFER);
-                let seen = theirs.0.read();
-                if seen.value() == OFFER && theirs.0.answer(seen, RUN) {
-                    return theirs.1.load(Relaxed);
-                }
-            }
-        });
-        let offer = |errand| {
-            mailbox.1.store(errand, Relaxed);
-            mailbox.0.post(OFFER);
-        };
-        offer(1);
-        let seen = mailbox.0.read();
-        let withdrawn = seen.value() == OFFER && mailbox.0.answer(seen, REST);
-        if withdrawn {
-            offer(2);
-        }
-        assert_eq!(worker.join().unwrap(), if withdrawn { 2 } else { 1 });
-    });
-}
-
-#[test]
-fn each_node_on_the_board_is_taken_once_and_with_its_inputs() {
-    loom::model(|| {
-        let shared = Arc::new((Board::new(2), [AtomicU32::new(0), AtomicU32::new(0)]));
-        let run = |(board, inputs): &(Board, [AtomicU32; 2]), node: u32| {
-            inputs[node as usize].store(7, Relaxed);
-            board.put(node);
-            board.take().inspect(|&taken| assert_eq!(inputs[taken as usize].load(Relaxed), 7))
-        };
-        let theirs = shared.clone();
-        let other = thread::spawn(move || run(&theirs, 0));
-        let taken = [run(&shared, 1), other.join().unwrap(), shared.0.take(), shared.0.take()];
-        let mut taken: Vec<_> = taken.into_iter().flatten().collect();
-        taken.sort_unstable();
-        assert_eq!(taken, [0, 1]);
-    });
 }
 
 #[test]
@@ -183,30 +137,5 @@ fn the_lock_excludes_whether_it_is_spun_for_or_slept_on() {
         let mine = add(&lock, locker(1, 0));
         let theirs: u32 = others.into_iter().map(|other| other.join().unwrap()).sum();
         assert_eq!(mine + theirs, 1 + 2 + 3);
-    });
-}
-
-#[test]
-fn a_worker_can_be_handed_its_next_errand_while_it_goes_to_sleep() {
-    loom::model(|| {
-        // Whichever of the two takes the lock second releases the join that both precede.
-        let shared = Arc::new((Lock::new(false), Signal::default()));
-        let theirs = shared.clone();
-        let worker = thread::spawn(move || {
-            let mut other_came = theirs.0.lock(locker(2, 0), || {});
-            if std::mem::replace(&mut *other_came, true) {
-                theirs.1.post(RUN);
-            } else {
-                theirs.1.post_quietly(REST);
-            }
-            drop(other_came);
-            sleep_until(&theirs.1, RUN);
-        });
-        let mut other_came = shared.0.lock(locker(1, 0), || {});
-        if std::mem::replace(&mut *other_came, true) {
-            shared.1.post(RUN);
-        }
-        drop(other_came);
-        worker.join().unwrap();
     });
 }

@@ -1,7 +1,7 @@
 //! loom's atomics, and a model of the kernel's futexes for one word of each kind.
 
 pub use loom::hint::spin_loop;
-pub use loom::sync::atomic::AtomicU32;
+pub use loom::sync::atomic::{AtomicBool, AtomicU32, AtomicU64, fence};
 
 pub mod futex {
     use std::sync::atomic::Ordering::Relaxed;

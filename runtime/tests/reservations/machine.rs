@@ -1,14 +1,21 @@
 //! Drives the real dispatcher a nanosecond at a time, on cores that may cost something.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use dagtime::internals::analysis::generate::Random;
 use dagtime::internals::analysis::{Plan, Platform};
-use dagtime::internals::dispatch::{Assignment, Dispatcher, Event, JobEnd, Reason, Rules, Subjob};
-use dagtime::internals::model::{Nanos, Workload};
-use std::collections::HashMap;
+use dagtime::internals::dispatch::{
+    Claim, CoreId, Dispatcher, Driver, Event, JobEnd, JobInfo, Reason, Rules, Scheduler, Sink,
+    SlotId, Subjob, Supply,
+};
+use dagtime::internals::model::{Nanos, NodeId, Workload};
 
 #[derive(Clone, Copy, Default)]
 struct Core {
-    assignment: Assignment,
+    subjob: Option<Subjob>,
+    /// A reservation holds it.
+    held: bool,
     /// It gets no work done before this.
     ready: Nanos,
     /// The stall that it may still suffer, in millionths of a nanosecond.
@@ -17,64 +24,92 @@ struct Core {
     stalled: bool,
 }
 
+/// What the dispatcher has said.
+#[derive(Default)]
+struct News {
+    ended: Vec<JobEnd>,
+    vacated: Vec<CoreId>,
+}
+
+impl Sink for News {
+    fn emit(&mut self, event: Event) {
+        if let Event::Job(job) = event {
+            self.ended.push(job);
+        }
+    }
+}
+
+impl Driver for News {
+    fn stop(&mut self, core: CoreId, _: Subjob, _: Supply, _: bool) {
+        self.vacated.push(core);
+    }
+
+    fn wake(&mut self, _: CoreId) {}
+
+    fn cancel(&mut self, _: SlotId) {}
+}
+
 pub struct Machine<'a> {
     pub dispatcher: Dispatcher,
     pub now: Nanos,
     pub ended: Vec<JobEnd>,
     /// For each instant so far, which cores a reservation held.
     pub held: Vec<u64>,
+    scheduler: Arc<Scheduler>,
+    news: News,
     plan: &'a Plan,
     costs: Platform,
     workload: Workload,
     random: Random,
     cores: Vec<Core>,
-    /// What each started subjob has left, by slot and node.
-    left: HashMap<(usize, usize), Nanos>,
+    /// What each started node has left.
+    left: HashMap<Subjob, Nanos>,
     /// How late the timer thread will be next.
     lateness: Nanos,
 }
 
-fn collect(ended: &mut Vec<JobEnd>) -> impl FnMut(Event) {
-    |event| {
-        if let Event::Job(job) = event {
-            ended.push(job);
-        }
-    }
-}
-
 impl<'a> Machine<'a> {
     pub fn new(plan: &'a Plan, rules: &Rules, costs: Platform) -> Self {
-        let dispatcher = Dispatcher::new(plan, rules, |_| None).unwrap();
+        let dispatcher = Dispatcher::new(plan, rules, None).unwrap();
+        let scheduler = dispatcher.scheduler().clone();
         let core = Core { credit: costs.stall_ns * 1_000_000, ..Core::default() };
         Self {
-            cores: vec![core; dispatcher.core_count()],
+            cores: vec![core; scheduler.cores().len()],
             random: Random::new(rules.workload.seed),
             workload: rules.workload,
             left: HashMap::new(),
             ended: Vec::new(),
             held: Vec::new(),
+            news: News::default(),
             lateness: 0,
             now: 0,
             dispatcher,
+            scheduler,
             plan,
             costs,
         }
     }
 
     pub fn release(&mut self, task: usize) {
-        self.request(task).unwrap();
+        self.request(task, self.now).unwrap();
     }
 
-    pub fn request(&mut self, task: usize) -> Result<u64, Reason> {
-        self.dispatcher.release(task, self.now, 0, self.now, &mut collect(&mut self.ended))
+    /// The application's release, as of `requested`.
+    pub fn request(&mut self, task: usize, requested: Nanos) -> Result<u64, Reason> {
+        self.dispatcher.release(task, requested, 0, self.now, &mut self.news)
     }
 
-    /// Handles this instant: completions, then timers, then the subjobs of no cost that start.
+    /// The node that a core runs.
+    pub fn node(&self, core: usize) -> Option<NodeId> {
+        self.cores[core].subjob.map(|subjob| self.scheduler.node(subjob).id)
+    }
+
+    /// Handles this instant: completions, then timers, then the nodes of no cost that start.
     pub fn decide(&mut self) {
         self.complete();
         let due = self.dispatcher.timer().is_some_and(|timer| timer + self.lateness <= self.now);
         if due && !self.cores[0].stalled {
-            self.dispatcher.tick(self.now, &mut collect(&mut self.ended));
+            self.dispatcher.tick(self.now, &mut self.news);
             self.delay(0, self.costs.preemption_ns);
             self.lateness = self.costs.wake_ns * self.random.between(0..=1);
         }
@@ -84,16 +119,14 @@ impl<'a> Machine<'a> {
 
     /// Lets a nanosecond pass.
     pub fn advance(&mut self) {
-        let held = |core: &Core| u64::from(core.assignment.holder.is_some());
-        self.held.push(self.cores.iter().take(64).rev().fold(0, |set, core| set << 1 | held(core)));
+        let set = self.cores.iter().take(64).rev().fold(0, |set, it| set << 1 | u64::from(it.held));
+        self.held.push(set);
         for core in &mut self.cores {
             if core.stalled {
                 core.credit -= 1_000_000;
                 core.ready += u64::from(core.ready > self.now);
-            } else if let Some(Subjob { slot, node }) = core.assignment.subjob
-                && core.ready <= self.now
-            {
-                *self.left.get_mut(&(slot, node)).unwrap() -= 1;
+            } else if let Some(subjob) = core.subjob.filter(|_| core.ready <= self.now) {
+                *self.left.get_mut(&subjob).unwrap() -= 1;
             }
             let most = self.costs.stall_ns * 1_000_000;
             core.credit = most.min(core.credit + self.costs.stall_ppm);
@@ -105,48 +138,58 @@ impl<'a> Machine<'a> {
 
     fn complete(&mut self) {
         loop {
-            let mut any = false;
-            for core in &mut self.cores {
-                let done = |subjob: &mut Subjob| {
-                    core.ready <= self.now && self.left[&(subjob.slot, subjob.node)] == 0
-                };
-                if let Some(subjob) = core.assignment.subjob.take_if(done) {
-                    self.left.remove(&(subjob.slot, subjob.node));
-                    self.dispatcher.finish(subjob, true, self.now, &mut collect(&mut self.ended));
-                    core.ready = self.now;
-                    if self.ended.last().is_some_and(|job| job.end == self.now) {
-                        self.dispatcher.tick(self.now, &mut collect(&mut self.ended));
-                    }
-                    any = true;
+            let (mut any, mut any_job) = (false, false);
+            for (index, core) in self.cores.iter_mut().enumerate() {
+                let done = |subjob: &mut Subjob| core.ready <= self.now && self.left[subjob] == 0;
+                let Some(subjob) = core.subjob.take_if(done) else { continue };
+                self.left.remove(&subjob);
+                let mut seat = self.scheduler.sit(CoreId(index));
+                if self.scheduler.finish(&mut seat, subjob, true) {
+                    let job = self.scheduler.job(subjob.slot).job;
+                    self.dispatcher.complete(subjob.slot, job, self.now, &mut self.news);
+                    any_job = true;
                 }
+                self.scheduler.leave(&mut seat);
+                (core.ready, any) = (self.now, true);
             }
             if !any {
                 return;
+            }
+            // The worker that ends a job also does whatever else is due.
+            if any_job {
+                self.dispatcher.tick(self.now, &mut self.news);
             }
             self.settle();
         }
     }
 
     fn settle(&mut self) {
-        self.dispatcher.settle(self.now, &mut collect(&mut self.ended));
-        while let Some(index) = self.dispatcher.next_change() {
-            let after = self.dispatcher.assignment(index);
-            let before = std::mem::replace(&mut self.cores[index].assignment, after);
-            if before.holder.is_none() && after.holder.is_some() {
-                self.delay(index, self.costs.wake_ns);
+        self.dispatcher.settle(self.now, &mut self.news);
+        self.ended.append(&mut self.news.ended);
+        let vacated = std::mem::take(&mut self.news.vacated);
+        vacated.iter().for_each(|core| self.cores[core.0].subjob = None);
+        for core in self.scheduler.cores() {
+            let held = matches!(self.scheduler.supply(core), Supply::Held(_));
+            if !std::mem::replace(&mut self.cores[core.0].held, held) && held {
+                self.delay(core.0, self.costs.wake_ns);
             }
-            let Some(Subjob { slot, node }) = after.subjob.filter(|_| after != before) else {
+            if self.cores[core.0].subjob.is_some() {
                 continue;
+            }
+            let (subjob, cost) = match self.scheduler.claim(&mut self.scheduler.sit(core)) {
+                Claim::Run(subjob) => (subjob, self.costs.handoff_ns),
+                Claim::Resume => (self.dispatcher.resume(core).unwrap(), self.costs.migration_ns),
+                Claim::Idle | Claim::Changed => continue,
             };
-            let cost = match (before.subjob, self.left.contains_key(&(slot, node))) {
-                (Some(_), _) => self.costs.preemption_ns,
-                (None, true) => self.costs.migration_ns,
-                (None, false) => self.costs.handoff_ns,
-            };
-            self.delay(index, cost);
-            let &JobEnd { task, job, .. } = self.dispatcher.job(slot);
+            self.delay(
+                core.0,
+                if vacated.contains(&core) { self.costs.preemption_ns } else { cost },
+            );
+            let (JobInfo { task, job, .. }, node) =
+                (self.scheduler.job(subjob.slot), self.scheduler.node(subjob).id);
             let work = self.workload.execution(&self.plan.tasks[task].task, task, job, node);
-            self.left.entry((slot, node)).or_insert(work);
+            self.left.entry(subjob).or_insert(work);
+            self.cores[core.0].subjob = Some(subjob);
         }
     }
 

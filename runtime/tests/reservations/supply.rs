@@ -62,9 +62,8 @@ fn survives(alone: &Plan, adversary: Adversary, workload: Workload) -> bool {
         if let Some(job) = machine.ended.iter().find(|job| job.task == count) {
             return job.reason.is_none() && job.exhausted.is_none();
         }
-        let nodes: Vec<_> = (0..plan.partitions[count - 1].end)
-            .map(|core| machine.dispatcher.assignment(core).subjob.map(|subjob| subjob.node))
-            .collect();
+        let nodes: Vec<_> =
+            (0..plan.partitions[count - 1].end).map(|core| machine.node(core)).collect();
         let low = nodes.iter().flatten().filter(|&&node| victim.schedule.levels[node] > 0).count();
         let critical = nodes.iter().flatten().max_by_key(|&&node| tails[node]).copied();
         for (partition, slack) in slack.iter_mut().enumerate() {

@@ -46,7 +46,7 @@ pub fn schemes(options: &PlanOptions, sizing: Sizing) -> Result<Vec<Scheme>> {
     let policy = options.policy;
     let two_levels = matches!(policy, Policy::Paths | Policy::Best);
     let counts = [sizing.width, sizing.paths];
-    let cause = if policy == Policy::Stealing {
+    let cause = if policy.traits().steals {
         "`stealing` runs only one task on dedicated cores: in reservations, choose another policy"
             .into()
     } else if !two_levels && options.reservation == Some(Ordinary) {

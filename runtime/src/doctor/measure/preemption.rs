@@ -93,9 +93,10 @@ impl Body for Nodes {
 /// Needs `SCHED_FIFO` and two cores.
 pub fn run(testbed: &Testbed, time: Nanos) -> Result<Samples> {
     let lows = testbed.cores() - 1;
-    let mut wcets = vec![1; FIRST_LOW + lows];
+    // Long enough to be worth preempting.
+    let mut wcets = vec![PAUSE; FIRST_LOW + lows];
     // The longer of the two is dispatched first, to the core that is free.
-    wcets[LEAVER] = 2;
+    wcets[LEAVER] = 2 * PAUSE;
     let dag = Dag::numbered(&wcets, &[(TRIGGER, LEAVER), (TRIGGER, INTRUDER)])?;
     let paths = (FIRST_LOW..dag.node_count()).map(|low| vec![low]).collect();
     let schedule = Schedule::with_paths(&dag, paths, true);

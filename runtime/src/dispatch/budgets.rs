@@ -1,9 +1,7 @@
 //! Reservations: each partition serves the budget with the earliest deadline.
 
-use std::ops::Range;
-
-use super::cores::Cores;
-use super::{Event, JobEnd, Service, Sink};
+use super::event::{Event, JobEnd, Service, Sink};
+use super::ids::{CoreId, SlotId};
 use crate::analysis::{Plan, Reservation};
 use crate::model::Nanos;
 
@@ -14,7 +12,7 @@ struct Budget {
     task: usize,
     job: u64,
     index: usize,
-    slot: usize,
+    slot: SlotId,
     width: usize,
     /// What is left; for the budget being served, at the start of that service.
     left: Nanos,
@@ -22,7 +20,6 @@ struct Budget {
 
 #[derive(Debug)]
 struct Partition {
-    cores: Range<usize>,
     /// The budget being served, and since when.
     serving: Option<(Budget, Nanos)>,
     /// The others, the most urgent last.
@@ -47,24 +44,18 @@ impl Partition {
     fn expiry(&self) -> Option<Nanos> {
         self.serving.map(|(budget, start)| start.saturating_add(budget.left))
     }
-
-    /// Tells `cores` who holds this partition's cores.
-    fn publish(&self, cores: &mut Cores) {
-        for (member, core) in self.cores.clone().enumerate().rev() {
-            let serving = self.serving.filter(|(budget, _)| member < budget.width);
-            cores.hand_over(core, serving.map(|(budget, _)| budget.slot));
-        }
-    }
 }
 
 #[derive(Debug)]
-pub(super) struct Supply {
+pub(super) struct Budgets {
     partitions: Box<[Partition]>,
+    /// By core: its partition, and its place in that.
+    members: Box<[Option<(usize, usize)>]>,
     /// By slot: how many of its budgets are not spent.
     unspent: Box<[usize]>,
 }
 
-impl Supply {
+impl Budgets {
     pub fn new(plan: &Plan, slots: usize) -> Self {
         let mut room = vec![0; plan.partitions.len()];
         for task in &plan.tasks {
@@ -72,12 +63,21 @@ impl Supply {
                 room[reservation.partition] += task.in_flight;
             }
         }
-        let partitions = plan.partitions.iter().zip(room).map(|(cores, room)| Partition {
-            cores: cores.clone(),
-            serving: None,
-            queue: Vec::with_capacity(room),
-        });
-        Self { partitions: partitions.collect(), unspent: vec![0; slots].into() }
+        let mut members: Box<[_]> = vec![None; plan.cores].into();
+        for (partition, cores) in plan.partitions.iter().enumerate().filter(|it| room[it.0] > 0) {
+            cores.clone().for_each(|core| members[core] = Some((partition, core - cores.start)));
+        }
+        let partition = |room| Partition { serving: None, queue: Vec::with_capacity(room) };
+        let partitions = room.into_iter().map(partition).collect();
+        Self { partitions, members, unspent: vec![0; slots].into() }
+    }
+
+    /// The job whose reservation holds a core.
+    #[inline]
+    pub fn holder(&self, core: CoreId) -> Option<SlotId> {
+        let (partition, place) = self.members[core.0]?;
+        let (budget, _) = self.partitions[partition].serving?;
+        (place < budget.width).then_some(budget.slot)
     }
 
     /// Gives a job its budgets, and returns whether there are any.
@@ -86,7 +86,7 @@ impl Supply {
     /// demand then fits what the admission test allowed for it, although its deadline is nearer.
     pub fn grant(
         &mut self,
-        slot: usize,
+        slot: SlotId,
         job: &JobEnd,
         lane: &[Reservation],
         deadline: Nanos,
@@ -104,41 +104,32 @@ impl Supply {
                     width,
                     left,
                 });
-                self.unspent[slot] += 1;
+                self.unspent[slot.0] += 1;
             }
         }
-        self.unspent[slot] > 0
+        self.unspent[slot.0] > 0
     }
 
     /// Takes away what is left of a job's budgets.
-    pub fn revoke(
-        &mut self,
-        slot: usize,
-        lane: &[Reservation],
-        now: Nanos,
-        cores: &mut Cores,
-        sink: &mut impl Sink,
-    ) {
-        self.unspent[slot] = 0;
+    pub fn revoke(&mut self, slot: SlotId, lane: &[Reservation], now: Nanos, sink: &mut impl Sink) {
+        self.unspent[slot.0] = 0;
         for reservation in lane {
             let partition = &mut self.partitions[reservation.partition];
             partition.queue.retain(|budget| budget.slot != slot);
             if partition.serving.is_some_and(|(budget, _)| budget.slot == slot) {
                 partition.interrupt(now, sink);
-                partition.publish(cores);
             }
         }
     }
 
     /// Ends the budgets that have run out, until one is its job's last; returns that job's slot.
-    pub fn expire(&mut self, now: Nanos, cores: &mut Cores, sink: &mut impl Sink) -> Option<usize> {
+    pub fn expire(&mut self, now: Nanos, sink: &mut impl Sink) -> Option<SlotId> {
         for partition in &mut self.partitions {
             if partition.expiry().is_some_and(|expiry| expiry <= now)
                 && let Some(Budget { slot, .. }) = partition.interrupt(now, sink)
             {
-                partition.publish(cores);
-                self.unspent[slot] -= 1;
-                if self.unspent[slot] == 0 {
+                self.unspent[slot.0] -= 1;
+                if self.unspent[slot.0] == 0 {
                     return Some(slot);
                 }
             }
@@ -147,7 +138,7 @@ impl Supply {
     }
 
     /// Lets each partition serve its most urgent budget.
-    pub fn settle(&mut self, now: Nanos, cores: &mut Cores, sink: &mut impl Sink) {
+    pub fn settle(&mut self, now: Nanos, sink: &mut impl Sink) {
         for partition in &mut self.partitions {
             // A budget that has run out stays until `expire` takes it, at this same instant.
             let outranks = |next: &mut Budget| match partition.serving {
@@ -159,7 +150,6 @@ impl Supply {
                     partition.enqueue(preempted);
                 }
                 partition.serving = Some((next, now));
-                partition.publish(cores);
             }
         }
     }

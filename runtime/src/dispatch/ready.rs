@@ -1,0 +1,180 @@
+//! Where a job's ready nodes wait until a core claims them. This is the one place where the ways
+//! of handing them out differ.
+
+use std::cell::UnsafeCell;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicUsize};
+
+use crossbeam::utils::CachePadded;
+use crossbeam_deque::{Stealer, Worker};
+
+use super::ids::{CoreId, Rank};
+use super::layout::Layout;
+use super::rank_set::{Batch, RankSet};
+
+/// A deque allocates to grow past this. Further nodes are chained to its top entry.
+const DEQUE: usize = 64;
+/// Marks an entry whose node's link holds another entry.
+const CHAINED: u32 = 1 << 31;
+
+/// A method that takes a core is for the one thread that holds that core's seat.
+#[derive(Debug)]
+pub(super) enum Ready {
+    /// The best node first.
+    Ordered(RankSet),
+    /// The core's own newest node first, or else another core's oldest.
+    Stealing(Box<Deques>),
+}
+
+#[derive(Debug)]
+pub(super) struct Deques {
+    /// By core.
+    owners: Box<[CachePadded<UnsafeCell<Worker<u32>>>]>,
+    stealers: Box<[Stealer<u32>]>,
+    /// By rank. The deques order their accesses.
+    links: Box<[AtomicU32]>,
+    /// The sources are in no deque: the thread that starts a job may own none.
+    sources: Box<[Rank]>,
+    next_source: CachePadded<AtomicUsize>,
+}
+
+// SAFETY: only the owners are not `Sync`. The scheduler uses one only for the holder of its core's
+// seat, while the core's state says that it is claiming in this job; or else to clear the job, when
+// no core's state says so. That state orders each such use after the one before.
+unsafe impl Sync for Deques {}
+
+impl Deques {
+    #[inline]
+    fn own(&self, core: CoreId) -> &Worker<u32> {
+        // SAFETY: nothing ever borrows it mutably.
+        unsafe { &*self.owners[core.0].get() }
+    }
+
+    #[inline]
+    fn push(&self, core: CoreId, rank: Rank) {
+        let own = self.own(core);
+        if own.len() >= DEQUE
+            && let Some(top) = own.pop()
+        {
+            self.links[rank.index()].store(top, Relaxed);
+            return own.push(rank.0 | CHAINED);
+        }
+        own.push(rank.0);
+    }
+
+    #[inline]
+    fn has_source(&self) -> bool {
+        self.next_source.load(Relaxed) < self.sources.len()
+    }
+
+    #[inline]
+    fn pop(&self, core: CoreId) -> Option<Rank> {
+        if self.has_source()
+            && let Some(&source) = self.sources.get(self.next_source.fetch_add(1, Acquire))
+        {
+            return Some(source);
+        }
+        let entry = self.own(core).pop().or_else(|| {
+            let others = self.stealers[core.0 + 1..].iter().chain(&self.stealers[..core.0]);
+            others.filter(|other| !other.is_empty()).find_map(|other| other.steal().success())
+        })?;
+        let rank = Rank(entry & !CHAINED);
+        if entry != rank.0 {
+            // There is room: an entry was just taken out, or the deque was empty.
+            self.own(core).push(self.links[rank.index()].load(Relaxed));
+        }
+        Some(rank)
+    }
+}
+
+/// A thread's first steal allocates, so each worker makes one at its start.
+pub fn warm_up_stealing() {
+    _ = Worker::<u32>::new_lifo().stealer().steal();
+}
+
+impl Ready {
+    pub fn new(layout: &Layout, cores: usize, stealing: bool) -> Self {
+        if !stealing {
+            return Self::Ordered(RankSet::new(layout.nodes.len()));
+        }
+        let deques: Vec<_> = (0..cores).map(|_| Worker::new_lifo()).collect();
+        Self::Stealing(Box::new(Deques {
+            stealers: deques.iter().map(Worker::stealer).collect(),
+            owners: deques.into_iter().map(|deque| UnsafeCell::new(deque).into()).collect(),
+            links: layout.nodes.iter().map(|_| AtomicU32::new(0)).collect(),
+            sources: layout.sources.clone(),
+            next_source: AtomicUsize::new(layout.sources.len()).into(),
+        }))
+    }
+
+    /// Makes a new job's sources ready.
+    #[inline]
+    pub fn open(&self, layout: &Layout) {
+        match self {
+            Self::Ordered(set) => {
+                let mut batch = Batch::default();
+                layout.sources.iter().for_each(|&source| set.add(&mut batch, source));
+                set.insert(batch);
+            }
+            Self::Stealing(deques) => deques.next_source.store(0, Release),
+        }
+    }
+
+    /// Drops the nodes of a job that was given up. No core may be claiming in it.
+    pub fn clear(&self) {
+        match self {
+            Self::Ordered(set) => while set.pop_first().is_some() {},
+            Self::Stealing(deques) => {
+                deques.next_source.store(deques.sources.len(), Relaxed);
+                for core in (0..deques.owners.len()).map(CoreId) {
+                    while deques.own(core).pop().is_some() {}
+                }
+            }
+        }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        match self {
+            Self::Ordered(set) => set.first().is_none(),
+            Self::Stealing(all) => !all.has_source() && all.stealers.iter().all(Stealer::is_empty),
+        }
+    }
+
+    /// The nodes by rank. Under work stealing no node preempts another, so none is asked for.
+    #[inline]
+    pub fn ordered(&self) -> Option<&RankSet> {
+        if let Self::Ordered(set) = self { Some(set) } else { None }
+    }
+
+    /// Others can claim the node once `batch` has been [flushed](Self::flush).
+    #[inline]
+    pub fn put(&self, core: CoreId, batch: &mut Batch, rank: Rank) {
+        match self {
+            Self::Ordered(set) => set.add(batch, rank),
+            Self::Stealing(deques) => deques.push(core, rank),
+        }
+    }
+
+    #[inline]
+    pub fn flush(&self, batch: Batch) {
+        if let Self::Ordered(set) = self {
+            set.insert(batch);
+        }
+    }
+
+    /// The core's next node. It has `kept` a ready one from the others, in case that is the one.
+    #[inline]
+    pub fn take(&self, core: CoreId, kept: Option<Rank>) -> Option<Rank> {
+        match (self, kept) {
+            (Self::Ordered(set), Some(kept)) => {
+                let mut better = std::iter::from_fn(|| set.first().filter(|&first| first < kept));
+                let Some(other) = better.find(|&rank| set.remove(rank)) else { return Some(kept) };
+                set.insert_one(kept);
+                Some(other)
+            }
+            (Self::Ordered(set), None) => set.pop_first(),
+            (Self::Stealing(deques), _) => kept.or_else(|| deques.pop(core)),
+        }
+    }
+}
