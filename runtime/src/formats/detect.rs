@@ -1,5 +1,7 @@
 //! Which format a file has, and its reader.
 
+use std::cell::LazyCell;
+
 use super::draft::finish_all;
 use super::format::Format;
 use super::loaded::Loaded;
@@ -25,7 +27,7 @@ impl Format {
                 .then_some(Self::Graphml);
         }
         let (word, rest) = first_word(text);
-        let sheet = Sheet::find(source);
+        let sheet = LazyCell::new(|| Sheet::find(source));
         let is = |words: &[&str]| words.iter().any(|known| same(word, known));
         let yaml_key = |line: &str| {
             let (word, rest) = first_word(line.trim_start_matches(['-', ' ', '\t', '"', '\'']));
@@ -62,7 +64,7 @@ impl Format {
                 Self::Csv
             } else if text.lines().any(yaml_key) {
                 Self::Yaml
-            } else if sheet.is_some_and(|sheet| sheet.has_edges()) {
+            } else if sheet.as_ref().is_some_and(Sheet::has_edges) {
                 Self::Csv
             } else {
                 return None;

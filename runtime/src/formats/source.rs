@@ -191,7 +191,7 @@ impl<'o> Source<'o> {
         notes.entry(note.into()).or_insert(before);
     }
 
-    /// Records that `key` was ignored, and says whether that is news. `kind` is plural, such
+    /// Records that `key` was ignored, and says whether it is new. `kind` is plural, such
     /// as "node fields".
     pub fn ignore(&self, kind: &'static str, key: &str) -> bool {
         let key = &key[..key.floor_char_boundary(128)];

@@ -73,7 +73,7 @@ impl Draft<'_> {
         let rows = self.rows_of_costs(&name, &names, number.is_none());
         let missing = self.supply_wcets(&rows);
         let nodes = names.into_iter().zip(self.nodes.iter().map(|node| node.wcet.unwrap_or(0)));
-        // A cycle comes first: no WCETs would mend it.
+        // A cycle comes first: no WCETs would fix it.
         let dag = Dag::new(nodes.collect(), edges).map_err(|error| self.explain(error))?;
         if !missing.is_empty() {
             self.report_missing(&name, &dag, &missing)?;

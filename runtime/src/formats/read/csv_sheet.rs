@@ -59,33 +59,36 @@ fn mark_the_task(columns: &mut [(String, Field)]) {
 impl Sheet {
     /// Finds a header that names nodes and their WCETs or predecessors.
     pub fn find(source: &Source) -> Option<Self> {
-        let named = |sheet: &Self| {
-            [Role::Id, Role::Name, Role::Task, Role::Label].iter().any(|&role| sheet.has(role))
-        };
-        let guess = |mut sheet: Self| {
-            let unknown =
-                |(name, field): &(String, Field)| field.role == Role::Unknown && !name.is_empty();
-            let unnamed = || sheet.columns[0].0.is_empty().then_some(0);
-            let column = sheet.columns.iter().position(unknown).or_else(unnamed)?;
-            sheet.columns[column].1 = Field::of("name");
-            Some(Self { guessed_names: Some(column), ..sheet })
-        };
+        let mut unnamed = Vec::new();
+        for sheet in Self::headers(source) {
+            if [Role::Id, Role::Name, Role::Task, Role::Label].iter().any(|&role| sheet.has(role)) {
+                return Some(sheet);
+            }
+            unnamed.extend(sheet.with_guessed_names());
+        }
         // A title above the header may hold a word such as "time", but hardly two such words.
-        let full = |sheet: &Self| sheet.has_wcets() && sheet.has_edges();
-        Self::header(source, |sheet| Some(sheet).filter(named))
-            .or_else(|| Self::header(source, |sheet| Some(sheet).filter(full).and_then(guess)))
-            .or_else(|| Self::header(source, guess))
+        unnamed.into_iter().min_by_key(|sheet| !(sheet.has_wcets() && sheet.has_edges()))
     }
 
-    /// The first row that names WCETs or predecessors, and that `accept` takes.
-    fn header(source: &Source, accept: impl Fn(Self) -> Option<Self>) -> Option<Self> {
+    /// Takes the nodes' names from the first column with an unknown title, or with none.
+    fn with_guessed_names(mut self) -> Option<Self> {
+        let unknown =
+            |(name, field): &(String, Field)| field.role == Role::Unknown && !name.is_empty();
+        let untitled = || self.columns[0].0.is_empty().then_some(0);
+        let column = self.columns.iter().position(unknown).or_else(untitled)?;
+        self.columns[column].1 = Field::of("name");
+        Some(Self { guessed_names: Some(column), ..self })
+    }
+
+    /// The rows near the top that name WCETs or predecessors, under each separator that they hold.
+    fn headers(source: &Source) -> impl Iterator<Item = Self> {
         let start = &source.text[..source.text.floor_char_boundary(1 << 16)];
         let lines = start.split_inclusive('\n').filter(|line| !line.trim().is_empty());
         // Line by line, so that a stray quote in a title cannot swallow the header.
-        lines.take(TITLE_ROWS).find_map(|line| {
+        lines.take(TITLE_ROWS).flat_map(move |line| {
             let at = source.at(line);
-            let mut separators = b",;\t|".iter().filter(|sign| line.as_bytes().contains(sign));
-            separators.find_map(|&separator| {
+            let separators = b",;\t|".iter().filter(|sign| line.as_bytes().contains(sign));
+            separators.filter_map(move |&separator| {
                 let (mut reader, mut record) =
                     (records(&start[at..], separator), StringRecord::new());
                 reader.read_record(&mut record).ok()?;
@@ -95,9 +98,7 @@ impl Sheet {
                 let sheet = Self { separator, columns, at, body, guessed_names: None };
                 // A row such as `task,3,c` is data, whatever its words could mean.
                 let figures = record.iter().any(is_figure);
-                ((sheet.has_wcets() || sheet.has_edges()) && !figures)
-                    .then_some(sheet)
-                    .and_then(&accept)
+                ((sheet.has_wcets() || sheet.has_edges()) && !figures).then_some(sheet)
             })
         })
     }

@@ -367,7 +367,7 @@ impl<'t, K: Key> Parser<'t, '_, K> {
         Ok(key.map(|key| Attribute { key, value: value.into(), at, default: false }))
     }
 
-    /// Notes a node, which takes the defaults if it is new, and passes over its port.
+    /// Notes a node, which takes the defaults if it is new, and ignores its port.
     fn mention(&mut self, id: Cow<'t, str>, at: At, defaults: &Defaults<K>) -> Result<()> {
         let nodes = &mut self.graph.nodes;
         let node = *self.ids.entry(id).or_insert_with_key(|id| {

@@ -138,14 +138,14 @@ pub fn expand_tabs(source: &mut Source) {
         return;
     }
     for width in [2, 4, 8] {
-        let (mut mended, spaces) = (String::new(), " ".repeat(width));
+        let (mut expanded, spaces) = (String::new(), " ".repeat(width));
         for line in source.text.split_inclusive('\n') {
             let (before, rest) = line.split_at(indent(line));
-            mended.extend([&before.replace('\t', &spaces), rest]);
+            expanded.extend([&before.replace('\t', &spaces), rest]);
         }
-        if valid(&mended) {
+        if valid(&expanded) {
             source.note(format!("each tab that indents a line was read as {width} spaces"));
-            source.text = mended;
+            source.text = expanded;
             return;
         }
     }
