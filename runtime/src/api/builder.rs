@@ -9,10 +9,10 @@ use super::collector::Hook;
 use super::job::Job;
 use super::runtime::Runtime;
 use super::task::Task;
-use crate::analysis::{Collection, Policy, ReservationKind};
+use crate::analysis::{Collection, Platform, Policy, ReservationKind};
 use crate::dispatch::{EarlyRelease, Overload, Overrun, Rules};
 use crate::error::Error;
-use crate::model::{self, Workload};
+use crate::model::{self, Wiring};
 use crate::os::WorkerHook;
 
 /// Where the costs for the platform bound come from.
@@ -22,12 +22,15 @@ pub(super) enum Costs {
     None,
     File(PathBuf),
     Measured,
+    /// Measured already, for a run that this one is compared with.
+    Given(Platform),
 }
 
 /// Chooses the tasks, cores and rules of a [`Runtime`]. Only [`task`](Self::task) is required.
 #[must_use]
 pub struct Builder {
     pub(super) tasks: Vec<Task>,
+    pub(super) wiring: Wiring,
     pub(super) cores: Option<usize>,
     pub(super) cpus: Option<Vec<usize>>,
     pub(super) policy: Policy,
@@ -56,6 +59,7 @@ impl Builder {
     pub(super) fn new() -> Self {
         Self {
             tasks: Vec::new(),
+            wiring: Wiring::default(),
             cores: None,
             cpus: None,
             policy: Policy::default(),
@@ -290,10 +294,14 @@ impl Builder {
 
 /// For the command.
 impl Builder {
-    pub(crate) fn synthetic(mut self, tasks: &[model::Task], workload: Workload) -> Self {
+    pub(crate) fn synthetic(
+        mut self,
+        tasks: &[model::Task],
+        wiring: &Wiring,
+        rules: Rules,
+    ) -> Self {
         self.tasks.extend(tasks.iter().map(|task| Task::from_model(task).synthetic()));
-        self.rules.workload = workload;
-        self
+        Self { wiring: wiring.clone(), rules, ..self }
     }
 }
 

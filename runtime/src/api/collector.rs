@@ -46,7 +46,7 @@ pub(super) struct Shared {
 }
 
 struct State {
-    /// `None` once the run is over.
+    /// `None` once the run is over, unless it goes on in another turn.
     recorder: Option<Recorder>,
     last: record::Summary,
     measured: Vec<Measured>,
@@ -70,6 +70,11 @@ impl Shared {
         if let Some(recorder) = self.state.lock().recorder.take() {
             recorder.discard();
         }
+    }
+
+    /// After the end of a turn, the record that goes on in the next.
+    pub fn take_recorder(&self) -> Option<Recorder> {
+        self.state.lock().recorder.take()
     }
 
     pub fn note_stop(&self, why: &'static str) {
@@ -247,9 +252,10 @@ impl Collector {
         }
         let mut state = self.shared.state.lock();
         let stopped = self.shared.stopped.get().map(|&why| why.into());
-        if let Some(recorder) = state.recorder.take() {
-            state.last =
-                recorder.finish(Closing { stopped, lost_events, lost_jobs, stuck, warnings });
+        let closing = Closing { stopped, lost_events, lost_jobs, stuck, warnings };
+        match state.recorder.take_if(|recorder| !recorder.takes_turns()) {
+            Some(recorder) => state.last = recorder.finish(closing),
+            None => _ = state.recorder.as_mut().map(|recorder| recorder.end_turn(closing)),
         }
     }
 }

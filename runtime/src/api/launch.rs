@@ -40,6 +40,7 @@ impl Builder {
             (None, Some(cpus), _) => (cpus.iter().collect::<HashSet<_>>().len(), Vec::new()),
         };
         let plan = self.plan(&tasks, cores, &cpus, realtime, &mut notes)?;
+        let plan = with_spare_capacity(plan, &os::Machine::inspect(&cpus));
         Ok(Analysis::new(&plan, &notes, self.is_bounded()))
     }
 
@@ -50,9 +51,10 @@ impl Builder {
         let cpus = claim.cpus.clone();
         let mut notes = self.notes();
         let realtime = self.realtime(&mut notes)?;
-        let plan = Arc::new(self.plan(&tasks, cpus.len(), &cpus, realtime, &mut notes)?);
+        let plan = self.plan(&tasks, cpus.len(), &cpus, realtime, &mut notes)?;
         let machine = os::Machine::inspect(&cpus);
         notes.extend(doctor::hazards(&plan, &machine, realtime, &claim.shared));
+        let plan = Arc::new(with_spare_capacity(plan, &machine));
         let info = RunInfo {
             cpus,
             realtime,
@@ -156,6 +158,7 @@ impl Builder {
                 Some(platform)
             }
             Costs::Measured => Some(doctor::measure(cpus, conditions, doctor::Effort::Short)?),
+            Costs::Given(platform) => Some(platform.clone()),
         };
         let options = PlanOptions {
             policy: self.policy,
@@ -165,6 +168,7 @@ impl Builder {
             preemption: realtime,
             triggered: self.tasks.iter().map(Task::is_triggered).collect(),
             most_gap: self.rules.workload.most_gap,
+            wiring: self.wiring.clone(),
             ..PlanOptions::new(cores)
         };
         let plan = analysis::plan(tasks, &options)?;
@@ -175,8 +179,29 @@ impl Builder {
     }
 }
 
+/// `plan` with the capacity that admission left over in its budgets.
+fn with_spare_capacity(plan: Plan, machine: &os::Machine) -> Plan {
+    let budget = machine.realtime_budget().map(|budget| (budget.runtime_ns, budget.period_ns));
+    analysis::enlarge_budgets(plan, budget)
+}
+
 impl Prepared {
-    pub fn start(self) -> Result<Runtime> {
+    /// The same run as one that was prepared before, from which `plan` and `info` are.
+    pub(super) fn again(builder: Builder, plan: Arc<Plan>, info: RunInfo) -> Result<Self> {
+        Ok(Self { builder, claim: os::CpuClaim::new(None, Some(&info.cpus))?, plan, info })
+    }
+
+    pub fn start(mut self) -> Result<Runtime> {
+        let overwrite = self.builder.overwrite_logs;
+        let output = self.builder.logs.take().map(|dir| Output { dir, overwrite });
+        self.start_with(|plan, info| Recorder::new(plan, info, output))
+    }
+
+    /// `recorder` is called once the options are known to be valid.
+    pub(super) fn start_with(
+        self,
+        recorder: impl FnOnce(Arc<Plan>, RunInfo) -> Result<Recorder>,
+    ) -> Result<Runtime> {
         let Self { builder, claim, plan, info } = self;
         let bounded = builder.is_bounded();
         let rules = builder.rules()?;
@@ -203,8 +228,7 @@ impl Prepared {
 
         let mut notes = info.notes.clone();
         let watch = Watch::new(options.threads.clone(), claim, info.realtime);
-        let output = builder.logs.map(|dir| Output { dir, overwrite: builder.overwrite_logs });
-        let recorder = Recorder::new(plan.clone(), info, output)?;
+        let recorder = recorder(plan.clone(), info)?;
         let collector =
             Collector::new(plan.clone(), recorder, ports, builder.hooks, watch, bounded);
         let record = collector.shared();

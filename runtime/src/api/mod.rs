@@ -6,6 +6,7 @@
 
 mod analysis;
 mod builder;
+mod chain;
 mod collector;
 mod file;
 mod inputs;
@@ -20,11 +21,14 @@ mod runtime;
 mod summary;
 mod task;
 mod trigger;
+#[cfg(feature = "cli")]
+mod turns;
 mod waiting;
 mod watch;
 
 pub use analysis::{Analysis, TaskAnalysis};
 pub use builder::Builder;
+pub use chain::ChainSummary;
 pub use inputs::{Context, Each, Handle, Inputs, ThisJob};
 pub use job::Job;
 pub use latest::Setter;
@@ -34,6 +38,8 @@ pub use runtime::Runtime;
 pub use summary::{Summary, TaskSummary};
 pub use task::Task;
 pub use trigger::Trigger;
+#[cfg(feature = "cli")]
+pub(crate) use turns::Turns;
 
 pub use crate::analysis::{Collection, Policy, ReservationKind};
 pub use crate::dispatch::{EarlyRelease, NodeError, Outcome, Overload, Overrun};

@@ -107,6 +107,11 @@ impl Runtime {
         self.shared.wait(timeout).is_some()
     }
 
+    /// After the end of a turn, the record that goes on in the next.
+    pub(super) fn take_recorder(&self) -> Option<record::Recorder> {
+        self.shared.take_recorder()
+    }
+
     /// `run.json` so far.
     pub(crate) fn progress(&self) -> record::Summary {
         self.shared.record()

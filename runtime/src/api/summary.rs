@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::time::Duration;
 
+use super::chain::ChainSummary;
 use super::file::{self, Measured};
 use crate::dispatch::Outcome;
 use crate::error::Error;
@@ -12,11 +13,12 @@ use crate::record;
 use crate::words::{count, printable, printable_lines};
 
 /// A run's totals, so far or at its end. Its `Display` has the [verdict](Self::verdict), and then
-/// a line for each task and each warning.
+/// a line for each task, chain and warning.
 #[derive(Debug, Clone)]
 pub struct Summary {
     record: record::Summary,
     tasks: Vec<TaskSummary>,
+    chains: Vec<ChainSummary>,
     warnings: Vec<String>,
     measured: Vec<Measured>,
 }
@@ -24,7 +26,8 @@ pub struct Summary {
 impl Summary {
     pub(super) fn new(record: record::Summary, measured: Vec<Measured>, bounded: bool) -> Self {
         let tasks = record.tasks.iter().map(|task| TaskSummary { record: task.clone(), bounded });
-        Self { tasks: tasks.collect(), warnings: record.troubles(), record, measured }
+        let chains = record.chains.iter().cloned().map(ChainSummary).collect();
+        Self { tasks: tasks.collect(), chains, warnings: record.troubles(), record, measured }
     }
 
     /// What `run.json` holds.
@@ -35,6 +38,11 @@ impl Summary {
     /// The tasks, in the order in which they were added.
     pub fn tasks(&self) -> &[TaskSummary] {
         &self.tasks
+    }
+
+    /// The chains, in the order in which they were added.
+    pub fn chains(&self) -> &[ChainSummary] {
+        &self.chains
     }
 
     /// What the run showed, in a few plain sentences: whether the bound held, whether deadlines
@@ -90,6 +98,7 @@ impl fmt::Display for Summary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut lines = vec![self.verdict()];
         lines.extend(self.tasks.iter().map(ToString::to_string));
+        lines.extend(self.chains.iter().map(ToString::to_string));
         if !self.realtime() {
             lines.push("warning: this run had no real-time priority".into());
         }
@@ -195,11 +204,8 @@ impl fmt::Display for TaskSummary {
             let kind = if record.platform_bound_ns.is_some() { "platform bound" } else { "bound" };
             write!(f, ", the {kind} of {bound} held for {}", self.bound_held())?;
         }
-        let times = &record.response_ns;
-        if let [Some(p50), Some(p99), Some(max)] =
-            [times.p50, times.p99, times.max].map(|time| time.map(format_time))
-        {
-            write!(f, "; p50 {p50}, p99 {p99}, max {max}")?;
+        if let Some(times) = record.response_ns.in_words() {
+            write!(f, "; {times}")?;
         }
         record.faults.iter().try_for_each(|fault| {
             let (node, error) = (printable(&fault.node), printable(&fault.error));

@@ -97,8 +97,9 @@ impl Input {
 #[derive(Debug, Clone, clap::Args)]
 pub struct Scheduling {
     /// How a job's subjobs share its cores
-    #[arg(long, default_value = "paths", value_parser = policy(), help_heading = "Scheduling")]
-    pub policy: Policy,
+    #[arg(default_value = "paths", value_parser = policy(), help_heading = "Scheduling")]
+    #[arg(value_delimiter = ',', value_name = "POLICY", id = "policy", long = "policy")]
+    pub policies: Vec<Policy>,
 
     /// How the paths are chosen
     #[arg(long, default_value = "optimal", value_parser = collection())]
@@ -114,9 +115,17 @@ pub struct Scheduling {
 impl Scheduling {
     /// What to plan for on `cores` cores, with the profile loaded.
     pub fn options(&self, cores: usize) -> Result<PlanOptions> {
+        match self.policies[..] {
+            [policy] => self.options_for(policy, cores),
+            _ => Err(Error::input("--policy: only `run` and `simulate` take several policies")),
+        }
+    }
+
+    /// The same for one of several policies.
+    pub fn options_for(&self, policy: Policy, cores: usize) -> Result<PlanOptions> {
         check_cores(cores)?;
         let platform = self.platform.as_deref().map(load_profile).transpose()?;
-        let Self { policy, collection, .. } = *self;
+        let collection = self.collection;
         let progress = super::progress::show;
         Ok(PlanOptions { policy, collection, platform, progress, ..PlanOptions::new(cores) })
     }

@@ -121,7 +121,7 @@ impl Display for Table {
             };
             let right = column > 0
                 && cells(1).any(figure)
-                && cells(1).all(|cell| cell.width() <= if figure(cell) { 24 } else { 5 });
+                && cells(1).all(|cell| cell.width() <= if figure(cell) { 24 } else { 8 });
             (cells(0).map(|cell| cell.width()).max().unwrap_or(0), right)
         });
         let layout: Vec<_> = layout.collect();

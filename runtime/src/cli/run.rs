@@ -6,23 +6,26 @@ use std::time::Duration;
 use super::input::positive_duration;
 use super::output;
 use super::session::{Session, Signals};
-use crate::api::{Builder, Runtime};
+use crate::analysis::Plan;
+use crate::api::{Builder, Runtime, Turns};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Nanos, format_time};
+use crate::model::{Nanos, Task, Wiring, format_time};
 use crate::os::parse_cpu_list;
+use crate::words::count;
 
 const AFTER_HELP: &str = "\
 Examples:
   dagtime run camera.toml --cores 2 --jobs 200 --out results
   dagtime run robot.stg --unit 20us --cpus 2-5 --policy shaped
   dagtime run tasks.toml --cores 4 --reservation gang --overrun cancel
+  dagtime run camera.toml --duration 10s --policy paths,ranked,best --out results
   dagtime run camera.toml --min-execution 50% --max-gap 20% --seed 7
 
 Each node burns its WCET, or its `actual` time, on a core.
-Without --platform, a short profile of the machine is measured first.";
+Without --platform, the runtime's own costs are measured first, and no stalls are allowed for.";
 
-const MEASURED: &str = "This charges costs that were measured just now, which a busy machine inflates. \
-Pass a saved profile with --platform, or charge none with --no-platform.";
+const MEASURED: &str = "This charges the runtime's own costs on this machine, as measured just now. \
+With --no-platform none are charged.";
 
 /// How long the jobs under way get after a signal.
 const GRACE: Duration = Duration::from_secs(1);
@@ -68,59 +71,72 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let session = &args.session;
-    let builder = builder(&args)?;
+    let (tasks, wiring) = session.load()?;
+    let cpus =
+        args.cpus.as_deref().map(parse_cpu_list).transpose().map_err(|error| error.at("--cpus"))?;
+    let outputs = session.outputs()?;
     let signals = Signals::watch()?;
     let measures = session.scheduling.platform.is_none() && !args.no_platform;
-    let prepared = builder.prepare().map_err(|error| match error.kind() {
-        ErrorKind::NotAdmitted if measures => {
-            Error::new(error.kind(), format!("{error}\n{MEASURED}"))
-        }
-        _ => error,
-    })?;
-    prepared.plan.notes.iter().for_each(output::note);
-    prepared.info.notes.iter().for_each(output::warn);
-    let longest = prepared.plan.tasks.iter().map(|task| task.period).max().unwrap_or(0);
-    let bar = session.progress(prepared.plan.tasks.len());
+    let builder = || builder(&args, &tasks, &wiring, cpus.as_deref());
+    let turns =
+        Turns::prepare(builder, &session.scheduling.policies).map_err(|error| {
+            match error.kind() {
+                ErrorKind::NotAdmitted if measures => {
+                    Error::new(error.kind(), format!("{error}\n{MEASURED}"))
+                }
+                _ => error,
+            }
+        })?;
+    Session::tell(turns.runs.iter().flat_map(|run| &run.plan.notes), output::note);
+    Session::tell(turns.runs.iter().flat_map(|run| &run.info.notes), output::warn);
+    let bar = session.progress(&turns.runs[0].plan);
     if bar.is_hidden() {
-        let least = format_time(longest.saturating_mul(session.jobs - 1));
-        output::note(format_args!(
-            "running {} jobs of each task, for {least} or more",
-            session.jobs
-        ));
+        announce(session, &turns.runs[0].plan);
     }
 
-    let runtime = prepared.start()?;
-    loop {
-        if let Some((_, name)) = signals.caught() {
-            runtime.interrupt(name);
+    // By policy: its jobs and its missed deadlines so far.
+    let mut counts = vec![(0, 0); turns.runs.len()];
+    let summaries = turns.run(outputs, |run, runtime| {
+        loop {
+            if let Some((_, name)) = signals.caught() {
+                runtime.interrupt(name);
+            }
+            if runtime.ends_within(PROGRESS) {
+                break;
+            }
+            if !bar.is_hidden() {
+                let summary = runtime.progress();
+                counts[run] = (summary.jobs(), summary.total(|task| task.deadline_missed));
+                let missed: u64 = counts.iter().map(|count| count.1).sum();
+                bar.set_message(format!(", {} missed", count(missed, "deadline")));
+                bar.set_position(counts.iter().map(|count| count.0).sum());
+            }
         }
-        if runtime.ends_within(PROGRESS) {
-            break;
-        }
-        if !bar.is_hidden() {
-            let summary = runtime.progress();
-            let missed: u64 = summary.tasks.iter().map(|task| task.deadline_missed).sum();
-            bar.set_message(format!(", {missed} deadlines missed"));
-            bar.set_position(summary.jobs());
-        }
-    }
+    });
     bar.finish_and_clear();
-    let summary = runtime.wait()?.into_record();
-    let status = session.conclude(&summary, &signals)?;
+    let summaries = summaries?;
+    let status = session.conclude(&summaries, &signals)?;
     // Real time can be lost after the start.
-    let lost = args.require_realtime && !summary.realtime;
+    let lost = args.require_realtime && summaries.iter().any(|summary| !summary.realtime);
     Ok(if lost && status == ExitCode::SUCCESS { ExitCode::FAILURE } else { status })
 }
 
-fn builder(args: &Args) -> Result<Builder> {
+/// Says how long the run will take.
+fn announce(session: &Session, plan: &Plan) {
+    let (rules, policies) = (session.rules(), session.scheduling.policies.len() as u64);
+    let longest = plan.tasks.iter().map(|task| task.period).max().unwrap_or(0);
+    let jobs = rules.jobs.map(|jobs| format!(" {} of each task,", count(jobs, "job")));
+    let each = rules.duration.or(rules.jobs.map(|jobs| longest.saturating_mul(jobs - 1)));
+    let least = format_time(each.unwrap_or(0).saturating_mul(policies));
+    let turns = if policies > 1 { ", the policies in turns" } else { "" };
+    output::note(format_args!("running{} for {least} or more{turns}", jobs.unwrap_or_default()));
+}
+
+fn builder(args: &Args, tasks: &[Task], wiring: &Wiring, cpus: Option<&[usize]>) -> Builder {
     let session = &args.session;
     let mut builder = Runtime::builder()
-        .synthetic(&session.load()?, session.workload())
-        .policy(session.scheduling.policy)
+        .synthetic(tasks, wiring, session.rules())
         .collection(session.scheduling.collection)
-        .jobs(session.jobs)
-        .overload(session.overload())
-        .overrun(session.overrun)
         .require_realtime(args.require_realtime)
         .require_deadlines(false)
         .lock_memory(crate::os::probe_realtime().is_ok())
@@ -135,8 +151,8 @@ fn builder(args: &Args) -> Result<Builder> {
     if let Some(cores) = args.cores {
         builder = builder.cores(cores);
     }
-    if let Some(cpus) = &args.cpus {
-        builder = builder.cpus(parse_cpu_list(cpus).map_err(|error| error.at("--cpus"))?);
+    if let Some(cpus) = cpus {
+        builder = builder.cpus(cpus.iter().copied());
     }
     if let Some(kind) = session.reservation {
         builder = builder.reservation(kind);
@@ -147,8 +163,5 @@ fn builder(args: &Args) -> Result<Builder> {
     if let Some(limit) = args.hang_limit {
         builder = builder.hang_limit(Duration::from_nanos(limit));
     }
-    if let Some(output) = session.output()? {
-        builder = builder.logs(output.dir).overwrite_logs(output.overwrite);
-    }
-    Ok(builder)
+    builder
 }

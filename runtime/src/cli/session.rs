@@ -1,5 +1,6 @@
 //! What `run` and `simulate` share: their options, progress, signals and verdict.
 
+use std::collections::{BTreeMap, HashSet};
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
@@ -7,26 +8,34 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use clap::{ValueEnum, ValueHint};
 use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
-use super::input::{Input, Scheduling, choice, reservation};
+use super::input::{Input, Scheduling, choice, positive_duration, reservation};
 use super::{output, summary};
-use crate::analysis::ReservationKind;
-use crate::dispatch::{Overload, Overrun};
+use crate::analysis::{Plan, Policy, ReservationKind, TaskPlan};
+use crate::dispatch::{Overload, Overrun, Rules};
 use crate::error::{Error, Result};
-use crate::model::{Actual, Task, Workload};
+use crate::model::{Actual, Nanos, Task, Wiring, Workload};
 use crate::record::{Output, Summary};
 
 const JOBS: &str = "Jobs";
+const POLICIES: &str =
+    "How a job's nodes share its cores; several, such as paths,best, are compared";
 
 /// The options of both commands.
 #[derive(Debug, clap::Args)]
+#[command(mut_arg("policy", |policy| policy.help(POLICIES)))]
 pub struct Session {
     /// How many jobs each task releases
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = jobs)]
-    pub jobs: u64,
+    jobs: u64,
 
-    /// Write the logs into this folder: run.json, jobs.csv, slices.csv and more
+    /// Release jobs for this long, in place of --jobs, so that all tasks end together
+    #[arg(long, value_name = "DURATION", value_parser = positive_duration, conflicts_with = "jobs")]
+    duration: Option<Nanos>,
+
+    /// Write the logs into this folder: run.json, jobs.csv, slices.csv and more; with several policies, into DIR/POLICY
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
     out: Option<PathBuf>,
 
@@ -58,7 +67,7 @@ pub struct Session {
         ("continue", Overrun::Continue, "It goes on in idle time"),
         ("cancel", Overrun::Cancel, "It is cancelled"),
     ]))]
-    pub overrun: Overrun,
+    overrun: Overrun,
 
     /// What becomes of a release that finds its task busy
     #[arg(long, value_name = "RULE", default_value = "queue", help_heading = JOBS)]
@@ -113,57 +122,101 @@ fn share(text: &str, most: f64) -> Result<f64> {
 }
 
 impl Session {
-    /// The tasks, after a check that the options can apply to them.
-    pub fn load(&self) -> Result<Vec<Task>> {
-        let tasks = self.input.load()?;
+    /// The tasks with their links and chains, after a check that the options can apply to them.
+    pub fn load(&self) -> Result<(Vec<Task>, Wiring)> {
+        let policies = &self.scheduling.policies;
+        if let Some(at) = (0..policies.len()).find(|&at| policies[..at].contains(&policies[at])) {
+            return Err(Error::input(format!("--policy names `{}` twice", policies[at])));
+        }
+        let (tasks, wiring) = self.input.load_wired()?;
         let sampled = |task: &Task| {
             task.dag().nodes().any(|node| matches!(task.actual(node), Actual::Samples(_)))
         };
         if self.replay && !tasks.iter().any(sampled) {
             return Err(Error::input("--replay needs measured times, and no node has any"));
         }
-        Ok(tasks)
+        Ok((tasks, wiring))
     }
 
-    pub fn workload(&self) -> Workload {
-        let Self { seed, min_execution, max_gap, replay, .. } = *self;
-        Workload { seed, least_execution: min_execution, most_gap: max_gap, replay }
-    }
-
-    pub fn overload(&self) -> Overload {
-        match self.overload {
+    pub fn rules(&self) -> Rules {
+        let Self { seed, min_execution, max_gap, replay, duration, overrun, .. } = *self;
+        let workload = Workload {
+            seed,
+            least_execution: min_execution,
+            most_gap: max_gap,
+            replay,
+            first_job: 0,
+        };
+        let overload = match self.overload {
             Overload::Queue(_) => Overload::Queue(self.queue_limit),
             other => other,
-        }
+        };
+        let jobs = duration.is_none().then_some(self.jobs);
+        Rules { jobs, duration, overload, overrun, workload, ..Rules::default() }
     }
 
-    /// Where the logs go, if that is free.
-    pub fn output(&self) -> Result<Option<Output>> {
-        let output = self.out.clone().map(|dir| Output { dir, overwrite: self.overwrite });
-        output.iter().try_for_each(Output::check)?;
-        Ok(output)
+    /// Where each policy's logs go, if all those places are free.
+    pub fn outputs(&self) -> Result<Vec<Option<Output>>> {
+        let policies = &self.scheduling.policies;
+        let output = |policy: &Policy| {
+            let Some(dir) = self.out.clone() else { return Ok(None) };
+            let mut output = Output { dir, overwrite: self.overwrite };
+            if policies.len() > 1 {
+                Output { overwrite: true, ..output.clone() }.check()?;
+                output.dir.push(policy.to_string());
+            }
+            output.check().map(|()| Some(output))
+        };
+        policies.iter().map(output).collect()
+    }
+
+    /// Prints each different message once.
+    pub fn tell<'a>(messages: impl Iterator<Item = &'a String>, print: fn(&'a String)) {
+        let mut told = HashSet::new();
+        messages.filter(|&message| told.insert(message)).for_each(print);
     }
 
     /// A bar on standard error, if that is a terminal.
-    pub fn progress(&self, tasks: usize) -> ProgressBar {
+    pub fn progress(&self, plan: &Plan) -> ProgressBar {
         let style =
             ProgressStyle::with_template("{bar:30} {human_pos}/{human_len} jobs, {eta} left{msg}");
-        ProgressBar::new(self.jobs.saturating_mul(tasks as u64))
+        let jobs = |task: &TaskPlan| match self.duration {
+            Some(duration) => duration.saturating_sub(task.offset).div_ceil(task.period),
+            None => self.jobs,
+        };
+        let jobs = plan.tasks.iter().map(jobs).fold(0, u64::saturating_add);
+        ProgressBar::new(jobs.saturating_mul(self.scheduling.policies.len() as u64))
             .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
     }
 
-    /// Prints the result, and gives the exit status.
-    pub fn conclude(&self, summary: &Summary, signals: &Signals) -> Result<ExitCode> {
-        let printed = match self.json {
-            true => output::print_json(summary).inspect(|()| summary::warn(summary)),
-            false => summary::print(summary),
+    /// Prints each policy's result, and gives the exit status.
+    pub fn conclude(&self, summaries: &[Summary], signals: &Signals) -> Result<ExitCode> {
+        let names = self.scheduling.policies.iter().map(Policy::to_string);
+        let runs: Vec<_> = names.zip(summaries).collect();
+        let printed = match (self.json, summaries) {
+            (true, [summary]) => output::print_json(summary),
+            (true, _) => output::print_json(&json!({"runs": BTreeMap::from_iter(runs.clone())})),
+            (false, _) => summary::print(&runs),
         };
+        summaries.iter().for_each(summary::warn);
+        if let (Some(out), [_, _, ..]) = (&self.out, summaries) {
+            let folders = runs.iter().map(|(name, _)| out.join(name).display().to_string());
+            let (folders, out) = (folders.collect::<Vec<_>>().join(" "), out.display());
+            output::note(format_args!(
+                "`dagtime report {folders} --out {out}` compares them on one page"
+            ));
+        }
         if let Some((number, _)) = signals.caught() {
             // After a hang-up there is no terminal to print to.
             printed.unwrap_or_else(output::error);
             return Ok(ExitCode::from(128 + number));
         }
         printed?;
+        let failures = summaries.iter().filter(|summary| self.is_failure(summary));
+        Ok(ExitCode::from(u8::from(failures.count() > 0)))
+    }
+
+    fn is_failure(&self, summary: &Summary) -> bool {
         let overloaded = self.overload == Overload::Stop
             && summary.tasks.iter().any(|task| task.outcomes.skipped > 0);
         if overloaded {
@@ -181,7 +234,7 @@ impl Session {
             Some(Strict::Platform) => !summary.is_clean(),
             None => false,
         };
-        Ok(ExitCode::from(u8::from(failed || rejected)))
+        failed || rejected
     }
 }
 

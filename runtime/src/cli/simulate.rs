@@ -5,17 +5,15 @@ use std::sync::Arc;
 
 use super::output;
 use super::session::{Session, Signals};
-use crate::analysis::{PlanOptions, plan};
-use crate::dispatch::Rules;
-use crate::error::Result;
-use crate::record::{Closing, Recorder, RunInfo};
-use crate::sim::simulate_while;
+use crate::analysis::{self, PlanOptions, Policy};
+use crate::error::{Error, Result};
+use crate::record::record_simulation;
 
 const AFTER_HELP: &str = "\
 Examples:
   dagtime simulate camera.toml --cores 64 --jobs 1000 --out results
   dagtime simulate robot.stg --cores 4 --min-execution 0 --seed 7 --strict
-  dagtime simulate tasks.toml --cores 8 --reservation ordinary
+  dagtime simulate tasks.toml --cores 8 --duration 10s --reservation ordinary
 
 Virtual cores cost nothing. --platform changes the budgets and adds the platform bound, but not the
 simulated times.";
@@ -33,39 +31,31 @@ pub struct Args {
 }
 
 pub fn run(Args { cores, session }: Args) -> Result<ExitCode> {
-    let options = PlanOptions {
-        reservation: session.reservation,
-        most_gap: session.workload().most_gap,
-        ..session.scheduling.options(cores)?
+    let (outputs, rules) = (session.outputs()?, session.rules());
+    let (tasks, wiring) = session.load()?;
+    let policies = &session.scheduling.policies;
+    let plan = |&policy: &Policy| {
+        let options = PlanOptions {
+            reservation: session.reservation,
+            most_gap: rules.workload.most_gap,
+            wiring: wiring.clone(),
+            ..session.scheduling.options_for(policy, cores)?
+        };
+        let named = |error: Error| {
+            if policies.len() > 1 { error.at(format_args!("policy `{policy}`")) } else { error }
+        };
+        analysis::plan(&tasks, &options).map(Arc::new).map_err(named)
     };
-    let output = session.output()?;
-    let plan = Arc::new(plan(&session.load()?, &options)?);
-    plan.notes.iter().for_each(output::note);
-    let rules = Rules {
-        jobs: Some(session.jobs),
-        overload: session.overload(),
-        overrun: session.overrun,
-        workload: session.workload(),
-        ..Rules::default()
-    };
-    rules.check(&plan)?;
+    let plans = policies.iter().map(plan).collect::<Result<Vec<_>>>()?;
+    Session::tell(plans.iter().flat_map(|plan| &plan.notes), output::note);
 
     let signals = Signals::watch()?;
-    let bar = session.progress(plan.tasks.len());
-    let mut recorder =
-        Recorder::new(plan.clone(), RunInfo { simulated: true, ..RunInfo::default() }, output)?;
-    let record = |event| {
-        if recorder.event(event).is_some() {
-            bar.inc(1);
-        }
-    };
-    let simulated = simulate_while(&plan, &rules, record, || signals.caught().is_none());
+    let bar = session.progress(&plans[0]);
+    let stop = || signals.caught().map(|(_, name)| name);
+    let each = plans.into_iter().zip(outputs);
+    let summaries =
+        each.map(|(plan, output)| record_simulation(plan, &rules, output, |_| bar.inc(1), stop));
+    let summaries = summaries.collect::<Result<Vec<_>>>();
     bar.finish_and_clear();
-    let stopped = signals
-        .caught()
-        .map(|(_, name)| name.into())
-        .or(simulated.as_ref().err().map(ToString::to_string));
-    let summary = recorder.finish(Closing { stopped, ..Closing::default() });
-    simulated?;
-    session.conclude(&summary, &signals)
+    session.conclude(&summaries?, &signals)
 }

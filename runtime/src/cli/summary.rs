@@ -3,46 +3,57 @@
 use super::output::{self, Table};
 use crate::error::Result;
 use crate::model::{Nanos, format_time};
-use crate::record::{Summary, TaskSummary};
+use crate::record::{ChainSummary, Summary, TaskSummary};
 use crate::words::{capitalized, format_count, printable};
 
-/// Up to this many tasks get a column each; more get a row each.
+/// Up to this many tasks or chains get a column each; more get a row each.
 const MOST_COLUMNS: usize = 5;
 
 /// The verdict is wrapped to this many columns.
 const WIDTH: usize = 100;
 
-type Figure = (&'static str, fn(&TaskSummary) -> Option<String>);
+/// A row's name, and its cell for a task or a chain. A row with no cell at all is left out.
+type Figure<T> = (&'static str, fn(&T) -> Option<String>);
 
-const FIGURES: [Figure; 12] = [
+const TASK_FIGURES: [Figure<TaskSummary>; 13] = [
     ("task", |task| Some(task.name.clone())),
     ("jobs", |task| Some(format_count(task.jobs))),
     ("deadline", |task| Some(format_time(task.deadline_ns))),
     ("bound", |task| Some(format_time(task.bound_ns))),
     ("platform bound", |task| task.platform_bound_ns.map(format_time)),
+    ("response bound", |task| task.response_bound_ns.map(format_time)),
     ("response p50", |task| time(task.response_ns.p50)),
     ("response p99", |task| time(task.response_ns.p99)),
     ("response max", |task| time(task.response_ns.max)),
-    ("max without delays", |task| {
-        task.net_response_max_ns.filter(|_| task.exceeded() > 0).map(format_time)
-    }),
-    ("interference max", |task| task.interference_max_ns.filter(|&most| most > 0).map(format_time)),
+    ("max without delays", |task| task.net_response_max_ns.map(format_time)),
+    ("interference max", |task| task.interference_max_ns.map(format_time)),
     ("bound held", TaskSummary::bound_held_text),
     ("deadlines missed", |task| Some(format_count(task.deadline_missed))),
+];
+
+const CHAIN_FIGURES: [Figure<ChainSummary>; 10] = [
+    ("chain", |chain| Some(chain.name.clone())),
+    ("measured", |chain| Some(format_count(chain.measured))),
+    ("deadline", |chain| chain.deadline_ns.map(format_time)),
+    ("reaction bound", |chain| Some(format_time(chain.reaction_bound_ns))),
+    ("latency bound", |chain| Some(format_time(chain.latency_bound_ns))),
+    ("latency p50", |chain| time(chain.latency_ns.p50)),
+    ("latency p99", |chain| time(chain.latency_ns.p99)),
+    ("latency max", |chain| time(chain.latency_ns.max)),
+    ("longer than bound", |chain| Some(format_count(chain.bound_exceeded))),
+    ("deadlines missed", |chain| chain.deadline_ns.map(|_| format_count(chain.deadline_missed))),
 ];
 
 fn time(time: Option<Nanos>) -> Option<String> {
     Some(time.map_or("-".into(), format_time))
 }
 
-/// Prints the verdict, the table and the remarks on it, and then does [`warn`].
-pub fn print(summary: &Summary) -> Result<()> {
-    let printed = output::print(text(summary));
-    warn(summary);
-    printed
+/// Prints the verdict, the tables and the remarks on them, for the run of each named policy.
+pub fn print(runs: &[(String, &Summary)]) -> Result<()> {
+    output::print(text(runs))
 }
 
-/// Says on standard error what was lost or went wrong. For `--json`, which prints no table.
+/// Says on standard error what was lost or went wrong.
 pub fn warn(summary: &Summary) {
     summary.troubles().iter().for_each(|trouble| output::warn(printable(trouble)));
 }
@@ -53,38 +64,84 @@ pub fn verdict(summary: &Summary) -> String {
     lines.collect::<Vec<_>>().join("\n")
 }
 
-fn text(summary: &Summary) -> String {
-    let tasks = &summary.tasks;
-    let figures = FIGURES.iter().filter(|(_, of)| tasks.iter().any(|task| of(task).is_some()));
-    let mut rows: Vec<Vec<String>> = figures
-        .map(|(name, of)| {
-            let cells = tasks.iter().map(|task| of(task).unwrap_or("-".into()));
-            [name.to_string()].into_iter().chain(cells).collect()
-        })
-        .collect();
-    if tasks.len() > MOST_COLUMNS {
-        let column = |at: usize| rows.iter().map(|row| row[at].replace("response ", "")).collect();
-        let mut turned: Vec<Vec<String>> = (0..=tasks.len()).map(column).collect();
-        turned[1..].iter_mut().zip(tasks).for_each(|(row, task)| row[0].clone_from(&task.name));
-        rows = turned;
+fn text(runs: &[(String, &Summary)]) -> String {
+    let mut text = String::new();
+    for (policy, summary) in runs {
+        let heading = if runs.len() > 1 { format!("{policy}:\n") } else { String::new() };
+        let stopped =
+            summary.stopped.as_ref().map(|why| format!("; stopped early: {}", printable(why)));
+        let gap = if runs.len() > 1 { "\n" } else { "\n\n" };
+        text += &format!(
+            "{heading}{}{gap}{}{}\n\n",
+            verdict(summary),
+            summary.setting(),
+            stopped.unwrap_or_default()
+        );
     }
-    let mut rows = rows.into_iter();
-    let mut table = Table::new(rows.next().unwrap_or_default());
-    rows.for_each(|row| _ = table.row(row));
+    let any = |holds: fn(&Summary) -> bool| runs.iter().any(|(_, summary)| holds(summary));
+    let is_telling = |(name, _): &Figure<TaskSummary>| match *name {
+        "response bound" => any(|summary| summary.reservation.is_some()),
+        "max without delays" => any(|summary| summary.total(TaskSummary::exceeded) > 0),
+        "interference max" => any(|summary| !summary.simulated),
+        _ => true,
+    };
+    text += &table(runs, |summary| &summary.tasks, TASK_FIGURES.into_iter().filter(is_telling));
+    if any(|summary| !summary.chains.is_empty()) {
+        text += &format!("\n{}", table(runs, |summary| &summary.chains, CHAIN_FIGURES));
+    }
 
-    let stopped =
-        summary.stopped.as_ref().map(|why| format!("; stopped early: {}", printable(why)));
-    let (verdict, setting) = (verdict(summary), summary.setting());
-    let mut text = format!("{verdict}\n\n{setting}{}\n\n{table}", stopped.unwrap_or_default());
-    let mut remarks = Vec::from_iter(summary.platform_note().map(|note| capitalized(note) + "."));
-    for task in tasks {
-        remarks.extend(task.remarks().iter().map(|remark| format!("{}: {remark}", task.name)));
+    let note = runs.iter().find_map(|(_, summary)| summary.platform_note());
+    let mut remarks = Vec::from_iter(note.map(|note| capitalized(note) + "."));
+    for (policy, summary) in runs {
+        let policy = if runs.len() > 1 { format!(" under {policy}") } else { String::new() };
+        for task in &summary.tasks {
+            remarks.extend(
+                task.remarks().iter().map(|remark| format!("{}{policy}: {remark}", task.name)),
+            );
+        }
     }
     let mut gap = "\n";
     for remark in remarks {
         text += &format!("{}{}\n", std::mem::take(&mut gap), printable(&remark));
     }
     text
+}
+
+/// The figures of each task or chain, with its runs next to each other.
+fn table<T>(
+    runs: &[(String, &Summary)],
+    items: fn(&Summary) -> &[T],
+    figures: impl IntoIterator<Item = Figure<T>>,
+) -> String {
+    let each = runs
+        .iter()
+        .flat_map(|(policy, run)| items(run).iter().enumerate().map(move |item| (policy, item)));
+    let mut columns = Vec::from_iter(each);
+    columns.sort_by_key(|(_, (position, _))| *position);
+    let mut rows: Vec<Vec<String>> = Vec::new();
+    for (name, of) in figures {
+        let cells = Vec::from_iter(columns.iter().map(|(_, (_, item))| of(item)));
+        if cells.iter().any(Option::is_some) {
+            let cells = cells.into_iter().map(|cell| cell.unwrap_or("-".into()));
+            rows.push([name.into()].into_iter().chain(cells).collect());
+        }
+    }
+    if runs.len() > 1 {
+        let policies = columns.iter().map(|&(policy, _)| policy.clone());
+        rows.insert(1, ["policy".into()].into_iter().chain(policies).collect());
+    }
+    if columns.len() > MOST_COLUMNS {
+        rows.iter_mut().for_each(|row| {
+            row[0] = row[0].replace("response p", "p").replace("response max", "max")
+        });
+        rows = (0..=columns.len())
+            .map(|at| rows.iter().map(|row| row[at].clone()).collect())
+            .collect();
+    }
+    let mut rows = rows.into_iter();
+    let mut table = Table::new(rows.next().unwrap_or_default());
+    rows.for_each(|row| _ = table.row(row));
+    table.to_string()
 }
 
 #[cfg(test)]
@@ -130,11 +187,14 @@ deadlines missed               0
 
 a\\u{1b}: jobs that took longer than the bound or the deadline, by cause: stall 2, late-release 1
 ";
-        assert_eq!(text(&summary(1)), expected);
+        assert_eq!(text(&[("paths".into(), &summary(1))]), expected);
     }
 
     #[test]
     fn many_tasks_get_a_row_each() {
-        assert_eq!(text(&summary(6)).matches("1,200     16 µs  14 µs").count(), 6);
+        assert_eq!(
+            text(&[("paths".into(), &summary(6))]).matches("1,200     16 µs  14 µs").count(),
+            6
+        );
     }
 }

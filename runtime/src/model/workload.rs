@@ -16,11 +16,13 @@ pub struct Workload {
     pub most_gap: f64,
     /// Nodes with measured times replay them.
     pub replay: bool,
+    /// Job 0 gets the draws of this job. It lets a run go on where another has ended.
+    pub first_job: u64,
 }
 
 impl Default for Workload {
     fn default() -> Self {
-        Self { seed: 0, least_execution: 1.0, most_gap: 0.0, replay: false }
+        Self { seed: 0, least_execution: 1.0, most_gap: 0.0, replay: false, first_job: 0 }
     }
 }
 
@@ -30,7 +32,7 @@ impl Workload {
         match task.actual(node) {
             Actual::Fixed(time) => *time,
             Actual::Samples(samples) if self.replay => {
-                samples[(job % samples.len() as u64) as usize]
+                samples[((self.first_job + job) % samples.len() as u64) as usize]
             }
             _ => {
                 let wcet = task.dag().wcet(node);
@@ -54,16 +56,17 @@ impl Workload {
     }
 
     /// Uniform in `0..=most`, by SplitMix64's mixing function.
-    fn draw(&self, keys: [u64; 3], most: Nanos) -> Nanos {
+    fn draw(&self, [task, job, what]: [u64; 3], most: Nanos) -> Nanos {
         if most == 0 {
             return 0;
         }
-        let hash = [self.seed].into_iter().chain(keys).fold(0, |state: u64, key| {
-            let mut z = (state ^ key).wrapping_add(0x9e37_79b9_7f4a_7c15);
-            z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-            z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-            z ^ (z >> 31)
-        });
+        let hash =
+            [self.seed, task, self.first_job + job, what].into_iter().fold(0, |state: u64, key| {
+                let mut z = (state ^ key).wrapping_add(0x9e37_79b9_7f4a_7c15);
+                z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+                z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+                z ^ (z >> 31)
+            });
         ((u128::from(hash) * (u128::from(most) + 1)) >> 64) as Nanos
     }
 }

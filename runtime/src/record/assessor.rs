@@ -57,7 +57,10 @@ impl Assessor {
         self.causes.explain(plan, &mut record, events, &self.stalls, crowded_until);
         let Some(activated) = end.activated else { return record };
 
-        let delays = Delays::of(task, &end, events, &self.stalls, activated.max(crowded_until));
+        // A job that was released early has no budgets until earlier jobs' periods are over.
+        let granted = plan.reservation.map_or(0, |_| end.granted.unwrap_or(end.end));
+        let unhindered = activated.max(crowded_until).max(granted);
+        let delays = Delays::of(task, &end, events, &self.stalls, unhindered);
         let grain = timing_grain(self.simulated);
         record.interference = Some(delays.interference);
         record.overrun = delays.worst_overrun.filter(|overrun| overrun.excess > grain);

@@ -173,6 +173,8 @@ impl CauseFinder {
         if job.end.exhausted.is_some() && breakdown.parts.total() > 0 {
             return breakdown;
         }
+        let granted = job.end.granted.unwrap_or(job.end.end);
+        breakdown.parts.backlog += granted.saturating_sub(job.activated);
         // Stalls in its own dispatches are counted already.
         let own = self.sorted.iter().filter(|slice| !slice.background);
         let dispatches = Intervals::of(own.map(|slice| (slice.decided, slice.start)));

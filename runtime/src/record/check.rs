@@ -122,7 +122,13 @@ impl Delays {
         let cores: Nanos = lane.iter().map(|reservation| reservation.width as Nanos).sum();
         let idle_time = events.slices.iter().filter(|slice| slice.background);
         let left = idle_time.map(|slice| slice.end.saturating_sub(slice.start.max(exhausted)));
-        let delays = self.interference + self.overrun;
+        let delays = self.interference + self.overrun + budget_lost_waiting(end);
         delays > 0 && left.sum::<Nanos>() <= cores.saturating_mul(delays)
     }
+}
+
+/// A job that has to wait for an earlier one gets that much less of each budget.
+pub(super) fn budget_lost_waiting(end: &JobEnd) -> Nanos {
+    let (activated, granted) = end.activated.zip(end.granted).unwrap_or_default();
+    activated.saturating_sub(granted.max(end.noticed))
 }

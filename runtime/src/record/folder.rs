@@ -12,10 +12,12 @@ pub(super) const JOBS: &str = "jobs.csv";
 pub(super) const SLICES: &str = "slices.csv";
 pub(super) const SERVICES: &str = "services.csv";
 pub(super) const STALLS: &str = "stalls.csv";
+pub(super) const LINKS: &str = "links.csv";
 /// Holds disk space, so that the last `run.json` can be written once the logs have filled the disk.
 const RESERVE: &str = ".run.json.reserve";
 /// Every file that a run or its report leaves.
-const OWN: [&str; 8] = [RUN, PLAN, JOBS, SLICES, SERVICES, STALLS, "report.html", "trace.json"];
+const OWN: [&str; 9] =
+    [RUN, PLAN, JOBS, SLICES, SERVICES, STALLS, LINKS, "report.html", "trace.json"];
 
 /// Where a run's logs go.
 #[derive(Debug, Clone)]

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::check::{BoundCheck, NodeOverrun};
+use super::check::{BoundCheck, NodeOverrun, budget_lost_waiting};
 use crate::analysis::TaskPlan;
 use crate::dispatch::{JobEnd, Outcome};
 use crate::model::{Nanos, NodeId};
@@ -118,7 +118,7 @@ pub struct JobRecord {
     pub net_response: Option<Nanos>,
     /// `None` if it did not complete, or was late and lacks the slices to tell why.
     pub bound_check: Option<BoundCheck>,
-    /// It ran out of budget, and its interference and overruns account for that.
+    /// It ran out of budget, and its recorded delays account for that.
     pub delays_used_up_budgets: bool,
     /// Set if it was past its bound or deadline, or was given up for lack of time.
     pub cause: Option<Cause>,
@@ -152,9 +152,9 @@ impl JobRecord {
         self.end.end.saturating_sub(self.end.release)
     }
 
-    /// It ran out of budget although no node overran, and interference accounts for that.
+    /// It ran out of budget because of interference alone: no node overran, and it waited for no job.
     pub fn out_of_budget_by_interference(&self) -> bool {
-        self.delays_used_up_budgets && self.overrun.is_none()
+        self.delays_used_up_budgets && self.overrun.is_none() && budget_lost_waiting(&self.end) == 0
     }
 
     /// How it ended.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::dispatch::{Service, Slice};
+use crate::dispatch::{LinkRead, Service, Slice};
 
 /// How many jobs may wait for their end, beyond those in flight, before the oldest is taken as lost.
 const MOST_ORPHANS: usize = 1024;
@@ -14,6 +14,16 @@ pub struct JobEvents {
     pub slices: Vec<Slice>,
     /// The service that its reservations got.
     pub services: Vec<Service>,
+    /// The values that its nodes took from links.
+    pub reads: Vec<LinkRead>,
+}
+
+impl JobEvents {
+    pub(super) fn clear(&mut self) {
+        self.slices.clear();
+        self.services.clear();
+        self.reads.clear();
+    }
 }
 
 /// The events of one task's jobs that have not ended yet.
@@ -36,15 +46,14 @@ impl OpenJobs {
         let most = MOST_ORPHANS + in_flight;
         if self.open.len() > most && self.open.range(..job).nth(most).is_some() {
             let lost = self.open.pop_first().unwrap_or_default().1;
-            self.orphaned += (lost.slices.len() + lost.services.len()) as u64;
+            self.orphaned += (lost.slices.len() + lost.services.len() + lost.reads.len()) as u64;
         }
         self.open.remove(&job).unwrap_or_default()
     }
 
     pub fn recycle(&mut self, mut events: JobEvents) {
         if events.slices.capacity() > self.spare.slices.capacity() {
-            events.slices.clear();
-            events.services.clear();
+            events.clear();
             self.spare = events;
         }
     }

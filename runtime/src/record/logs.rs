@@ -1,6 +1,6 @@
 //! The CSV logs.
 //!
-//! A job's slices and services are written together, in the order of `jobs.csv` and before its row
+//! A job's slices, services and reads are written together, in the order of `jobs.csv` and before its row
 //! there. So a reader joins the files in one pass, also after a kill or a full disk.
 
 use std::fs::File;
@@ -8,20 +8,22 @@ use std::io;
 use std::os::unix::fs::FileExt;
 
 use super::cell::{Row, text_cell};
-use super::folder::{Folder, JOBS, SERVICES, SLICES, STALLS};
+use super::folder::{Folder, JOBS, LINKS, SERVICES, SLICES, STALLS};
 use super::{BoundCheck, Cause, JobEvents, JobRecord};
 use crate::analysis::{Plan, Policy};
 use crate::dispatch::{Ending, Outcome, Reason, Stall};
 use crate::error::{Error, Result};
+use crate::model::Link;
 
 const JOB_COLUMNS: &str = "task,job,release_ns,start_ns,finish_ns,response_ns,bound_ns,\
     deadline_ns,outcome,cause,cause_node,platform_bound_ns,overrun_ns,late_release_ns,stall_ns,\
     backlog_ns,overhead_ns,unexplained_ns,reason,failed_node,error,requested_ns,noticed_ns,\
     activated_ns,exhausted_ns,end_ns,lane,recorded,interference_ns,net_response_ns,bound_check,\
-    overrun_node,overrun_node_ns,delays_used_up_budgets\n";
+    overrun_node,overrun_node_ns,delays_used_up_budgets,granted_ns\n";
 const SLICE_COLUMNS: &str =
     "task,job,node,cpu,level,start_ns,end_ns,decided_ns,ending,work_ns,background\n";
 const SERVICE_COLUMNS: &str = "task,job,reservation,cpu,width,start_ns,end_ns,budget_ns\n";
+const LINK_COLUMNS: &str = "task,job,node,from_task,from_node,from_job,time_ns\n";
 const STALL_COLUMNS: &str = "cpu,start_ns,end_ns,jobs_before\n";
 
 /// The logs are written once they hold this much.
@@ -132,6 +134,7 @@ pub(super) struct Logs {
     slices: Log,
     services: Log,
     stalls: Log,
+    links: Log,
     cells: Vec<Cells>,
     cpus: Vec<u64>,
     written_jobs: u64,
@@ -149,6 +152,7 @@ impl Logs {
             slices: Log::create(folder, SLICES, SLICE_COLUMNS)?,
             services: Log::create(folder, SERVICES, SERVICE_COLUMNS)?,
             stalls: Log::create(folder, STALLS, STALL_COLUMNS)?,
+            links: Log::create(folder, LINKS, LINK_COLUMNS)?,
             cells: cells.collect(),
             cpus: cpus.iter().map(|&cpu| cpu as u64).collect(),
             written_jobs: 0,
@@ -177,6 +181,16 @@ impl Logs {
                 .cell(ending_name(slice.ending))
                 .optional(measured.then_some(slice.work))
                 .flag(slice.background)
+                .end();
+        }
+        for read in &events.reads {
+            let Link { from, to } = plan.links[read.link];
+            let (reader, writer) = (&self.cells[to.task], &self.cells[from.task]);
+            (self.links.row().cell(&reader.task).number(read.job).cell(&reader.nodes[to.node]))
+                .cell(&writer.task)
+                .cell(&writer.nodes[from.node])
+                .optional(read.from_job)
+                .number(read.time)
                 .end();
         }
         for service in &events.services {
@@ -227,17 +241,18 @@ impl Logs {
             .cell(name(record.overrun.map(|overrun| overrun.node)))
             .optional(record.overrun.map(|overrun| overrun.excess))
             .flag(record.delays_used_up_budgets)
+            .optional(end.granted)
             .end();
     }
 
     pub fn is_due(&self) -> bool {
-        let logs = [&self.jobs, &self.slices, &self.services, &self.stalls];
+        let logs = [&self.jobs, &self.slices, &self.services, &self.stalls, &self.links];
         logs.iter().map(|log| log.buffer.len()).sum::<usize>() >= BATCH_BYTES
     }
 
     /// Writes what is buffered. Details never stay without their jobs' rows, and give way to them.
     pub fn write(&mut self) -> Result<(), Loss> {
-        let mut details = [&mut self.slices, &mut self.services, &mut self.stalls];
+        let mut details = [&mut self.slices, &mut self.services, &mut self.stalls, &mut self.links];
         let mut failure = details.iter_mut().find_map(|log| Some((log.name, log.write().err()?)));
         if failure.is_none() {
             failure = self.jobs.write().err().map(|error| (JOBS, error));

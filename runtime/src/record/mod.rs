@@ -10,12 +10,15 @@ mod folder;
 mod intervals;
 mod job;
 mod job_events;
+mod latency;
 mod logs;
 mod read;
 mod recorder;
+mod simulation;
 mod stored_plan;
 mod summary;
 mod totals;
+mod turn;
 mod verdict;
 mod words;
 
@@ -25,9 +28,12 @@ pub use distribution::Distribution;
 pub use folder::{Output, unwritable, write_atomically};
 pub use job::{Cause, JobRecord, Parts};
 pub use job_events::JobEvents;
+pub use latency::Latency;
 pub(crate) use logs::{ending_name, outcome_name, reason_name};
 pub use read::{Entry, Run};
 pub use recorder::{Closing, Recorder, RunInfo};
+pub use simulation::record_simulation;
 pub use summary::{
-    Causes, FORMAT_VERSION, NodeFaults, NodeOverruns, Responses, StuckNode, Summary, TaskSummary,
+    Causes, ChainSummary, FORMAT_VERSION, NodeFaults, NodeOverruns, Responses, StuckNode, Summary,
+    TaskSummary,
 };

@@ -8,15 +8,17 @@ use std::time::{Duration, Instant, SystemTime};
 use super::assessor::{Assessor, overhead_limit};
 use super::folder::{Folder, PLAN, RUN, write_atomically};
 use super::job_events::OpenJobs;
+use super::latency::LatencyMeter;
 use super::logs::{Logs, outcome_name, reason_name};
 use super::stored_plan::StoredPlan;
 use super::totals::{TaskTotals, error_text};
+use super::turn::TurnStart;
 use super::{BoundCheck, Cause, FORMAT_VERSION, JobRecord, Output, StuckNode, Summary};
 use crate::analysis::{Plan, Policy, TaskPlan};
 use crate::dispatch::{Event, Fault, JobEnd, Reason};
 use crate::error::{Error, Result};
 use crate::exec::Finish;
-use crate::model::NodeId;
+use crate::model::{Nanos, NodeId};
 use crate::os::Machine;
 
 /// While jobs end, a kill loses no rows older than this.
@@ -78,12 +80,16 @@ struct Files {
 #[derive(Debug)]
 pub struct Recorder {
     plan: Arc<Plan>,
-    /// All but `tasks`.
+    /// All but `tasks` and `chains`.
     head: Summary,
     totals: Vec<TaskTotals>,
     open_jobs: Vec<OpenJobs>,
     errors: BTreeMap<(usize, u64), Vec<Fault>>,
     assessor: Assessor,
+    latencies: LatencyMeter,
+    created: Instant,
+    /// `None` unless the run is driven turn by turn.
+    turn: Option<TurnStart>,
     files: Option<Files>,
 }
 
@@ -115,6 +121,9 @@ impl Recorder {
             open_jobs: plan.tasks.iter().map(|_| OpenJobs::default()).collect(),
             errors: BTreeMap::new(),
             assessor: Assessor::new(&plan, info.simulated),
+            latencies: LatencyMeter::new(&plan),
+            created: Instant::now(),
+            turn: None,
             files,
             plan,
         };
@@ -122,13 +131,18 @@ impl Recorder {
         recorder.write_plan();
         recorder.write_logs();
         if let Some(files) = &recorder.files {
-            files.folder.reserve((32 << 10) + 3072 * recorder.totals.len());
+            files
+                .folder
+                .reserve((32 << 10) + 4096 * (recorder.totals.len() + recorder.plan.chains.len()));
         }
         Ok(recorder)
     }
 
     /// Takes the next event. The end of a job gives its record.
-    pub fn event(&mut self, event: Event) -> Option<JobRecord> {
+    pub fn event(&mut self, mut event: Event) -> Option<JobRecord> {
+        if let Some(turn) = &self.turn {
+            turn.shift(&mut event, |link| self.plan.links[link].from.task);
+        }
         match event {
             Event::Slice(slice) => self.open_jobs[slice.task].of(slice.job).slices.push(slice),
             Event::Service(service) => {
@@ -142,7 +156,7 @@ impl Recorder {
                 }
             }
             Event::Fault(fault) => self.fault(fault),
-            Event::Read(_) => {}
+            Event::Read(read) => self.open_jobs[read.task].of(read.job).reads.push(read),
             Event::Job(end) => return Some(self.job(end)),
         }
         None
@@ -159,7 +173,10 @@ impl Recorder {
 
     /// Adds a warning. With `ends_realtime`, the run no longer counts as a real-time one.
     pub fn warn(&mut self, warning: String, ends_realtime: bool) {
-        self.head.warnings.push(warning);
+        // Each turn of a run may give the same one.
+        if !self.head.warnings.contains(&warning) {
+            self.head.warnings.push(warning);
+        }
         self.head.realtime &= !ends_realtime;
     }
 
@@ -167,25 +184,56 @@ impl Recorder {
     pub fn summary(&self) -> Summary {
         Summary {
             tasks: self.totals.iter().map(TaskTotals::summary).collect(),
+            chains: self.latencies.summaries(),
             ..self.head.clone()
         }
     }
 
-    /// Ends the record, and marks `run.json` complete.
-    pub fn finish(mut self, closing: Closing) -> Summary {
+    /// Lets the record go on with a new start of the runtime, whose times and jobs count from 0.
+    /// Returns the most jobs that any task has had so far.
+    pub fn begin_turn(&mut self) -> u64 {
+        let jobs: Vec<_> = self.totals.iter().map(TaskTotals::jobs).collect();
+        let most = jobs.iter().copied().max().unwrap_or(0);
+        let mut time = 0;
+        if self.turn.is_some() {
+            time = (self.created.elapsed().as_nanos() as Nanos).max(self.head.duration_ns + 1);
+            let starts = &mut self.head.turn_starts_ns;
+            starts.extend(starts.is_empty().then_some(0).into_iter().chain([time]));
+            self.latencies.restart();
+            self.write_summary();
+        }
+        self.turn = Some(TurnStart { time, jobs });
+        most
+    }
+
+    /// Whether it outlives the present start of the runtime: see [`Self::begin_turn`].
+    pub fn takes_turns(&self) -> bool {
+        self.turn.is_some()
+    }
+
+    /// Notes how one start of the runtime ended.
+    pub fn end_turn(&mut self, closing: Closing) {
         for (tally, &lost) in self.totals.iter_mut().zip(&closing.lost_jobs) {
             tally.lose(lost);
         }
-        let orphaned: u64 = self.open_jobs.iter().map(|open_jobs| open_jobs.orphaned).sum();
-        self.head.lost_events = closing.lost_events + orphaned;
-        self.head.stopped = closing.stopped;
-        self.head.warnings.extend(closing.warnings);
+        self.head.lost_events += closing.lost_events;
+        self.head.stopped = closing.stopped.or(self.head.stopped.take());
+        let known = std::mem::take(&mut self.head.warnings);
+        let new = closing.warnings.into_iter().filter(|warning| !known.contains(warning));
+        self.head.warnings = known.iter().cloned().chain(new).collect();
         for (task, node) in closing.stuck {
             let task = &self.plan.tasks[task].task;
             let (task, node) = (task.name().to_owned(), task.dag().name(node).to_owned());
             tracing::error!(target: "dagtime::fault", task, node, "a node never returned");
             self.head.stuck.push(StuckNode { task, node });
         }
+        self.write_logs();
+    }
+
+    /// Ends the record, and marks `run.json` complete.
+    pub fn finish(mut self, closing: Closing) -> Summary {
+        self.end_turn(closing);
+        self.head.lost_events += self.open_jobs.iter().map(|jobs| jobs.orphaned).sum::<u64>();
         if let Some(files) = &mut self.files {
             for events in self.open_jobs.iter_mut().flat_map(OpenJobs::rest) {
                 files.logs.events(&self.plan, None, &events);
@@ -201,9 +249,11 @@ impl Recorder {
         self.summary()
     }
 
-    /// Ends the record of a run that never started, and removes its files.
+    /// Ends the record of a run that never started, and removes its files. Those with jobs of
+    /// earlier turns stay, marked incomplete.
     pub fn discard(mut self) {
-        if let Some(files) = self.files.take() {
+        let is_empty = self.totals.iter().all(|totals| totals.jobs() == 0);
+        if let Some(files) = self.files.take_if(|_| is_empty) {
             files.folder.clear();
         }
     }
@@ -232,6 +282,7 @@ impl Recorder {
         let fault = faults.find(|fault| end.node.is_none_or(|node| node == fault.node));
         record.error = fault.map(|fault| fault.error.into());
         self.totals[end.task].add(task, &record, &events);
+        self.latencies.job(&self.plan, &end, &events, |_| {});
         self.head.duration_ns = self.head.duration_ns.max(end.end);
         trace(task, &record);
         if let Some(files) = &mut self.files {

@@ -41,6 +41,10 @@ pub struct Summary {
     pub duration_ns: Nanos,
     /// One for each task.
     pub tasks: Vec<TaskSummary>,
+    /// One for each chain.
+    pub chains: Vec<ChainSummary>,
+    /// When each turn began, if it was measured in turns with other runs.
+    pub turn_starts_ns: Vec<Nanos>,
     /// Events that found their ring full.
     pub lost_events: u64,
     /// Writes that failed.
@@ -81,6 +85,8 @@ pub struct TaskSummary {
     pub bound_ns: Nanos,
     /// The bound with the platform's costs.
     pub platform_bound_ns: Option<Nanos>,
+    /// The longest response that admission allows. `None` in a run that was recorded without it.
+    pub response_bound_ns: Option<Nanos>,
     /// Jobs still under way when the pure bound had passed.
     pub bound_exceeded: u64,
     /// Jobs still under way when the platform bound had passed.
@@ -132,7 +138,33 @@ pub struct TaskSummary {
     pub overruns: Vec<NodeOverruns>,
 }
 
-/// Response times; all `None` until a job completes. A percentile is high by less than 0.1%.
+/// One chain's bounds, and its latency as the reads of its links show it.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct ChainSummary {
+    /// The chain's name.
+    pub name: String,
+    /// The names of its tasks.
+    pub tasks: Vec<String>,
+    /// The bound from a release of the first task.
+    pub latency_bound_ns: Nanos,
+    /// The bound from any instant.
+    pub reaction_bound_ns: Nanos,
+    /// The limit on the latency, if one was given.
+    pub deadline_ns: Option<Nanos>,
+    /// Of the measured releases.
+    pub latency_ns: Responses,
+    /// Releases of the first task whose data, or newer data, reached the last.
+    pub measured: u64,
+    /// The others: their data was still on its way at the end, or a record of it is missing.
+    pub unmeasured: u64,
+    /// Latencies longer than the bound.
+    pub bound_exceeded: u64,
+    /// Latencies longer than the deadline.
+    pub deadline_missed: u64,
+}
+
+/// Response times or latencies; all `None` until there is one. A percentile is high by less than 0.1%.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[allow(missing_docs)]
@@ -247,9 +279,10 @@ impl Summary {
     }
 
     /// Whether every job is known to have met its deadline and its bound: the platform bound where
-    /// there is one, and else the pure one.
+    /// there is one, and else the pure one. No chain may have exceeded its own either.
     pub fn is_clean(&self) -> bool {
         self.tasks.iter().all(|task| task.exceeded() + task.deadline_missed + task.lost_jobs == 0)
+            && self.chains.iter().all(|chain| chain.bound_exceeded + chain.deadline_missed == 0)
     }
 }
 

@@ -37,6 +37,7 @@ impl TaskTotals {
             platform_bound_ns: task.platform_bound,
             platform_bound_exceeded: task.platform_bound.map(|_| 0),
             bound_held: Some(0),
+            response_bound_ns: Some(task.response_bound),
             ..TaskSummary::default()
         };
         let (grain, overruns) = (timing_grain(simulated), BTreeMap::new());
@@ -126,6 +127,10 @@ impl TaskTotals {
             overruns.jobs += u64::from(std::mem::replace(last, slice.job) != slice.job);
             overruns.longest_ns = overruns.longest_ns.max(slice.work);
         }
+    }
+
+    pub fn jobs(&self) -> u64 {
+        self.totals.jobs
     }
 
     pub fn lose(&mut self, jobs: u64) {

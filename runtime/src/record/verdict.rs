@@ -22,14 +22,21 @@ impl Summary {
         let known = self.jobs().saturating_sub(lost);
         let missed = self.total(|task| task.deadline_missed);
         let all = count(known, if lost > 0 { "recorded job" } else { "job" });
+        let late_chains = self.chains.iter().filter(|chain| chain.deadline_missed > 0).count();
         let deadlines = match (known, missed) {
             (0, _) => return "No job was recorded".into(),
+            (_, 0) if late_chains > 0 => {
+                format!("{} missed a deadline", count(late_chains, "chain"))
+            }
             (_, 0) => "no deadline was missed".into(),
             (_, 1) => format!("1 of {all} missed its deadline"),
             _ => format!("{} of {all} missed their deadlines", format_count(missed)),
         };
         let (bound, held) = self.bound_clause(known);
-        format!("{bound}, {} {deadlines}", if held == (missed == 0) { "and" } else { "but" })
+        format!(
+            "{bound}, {} {deadlines}",
+            if held == (missed == 0 && late_chains == 0) { "and" } else { "but" }
+        )
     }
 
     /// What became of the bound, and whether that is good news.
@@ -95,7 +102,32 @@ impl Summary {
                 count(jobs, "job")
             ));
         }
+        sentences.extend(self.chain_latencies());
         sentences
+    }
+
+    fn chain_latencies(&self) -> Option<String> {
+        let late = self.chains.iter().filter(|chain| chain.bound_exceeded > 0);
+        let Some(chain) = late.max_by_key(|chain| (chain.deadline_missed, chain.bound_exceeded))
+        else {
+            let measured = self.chains.iter().filter(|chain| chain.measured > 0).count();
+            return match self.chains.len() {
+                0 => None,
+                all if measured == all => Some("Every chain kept within its latency bound".into()),
+                all => Some(format!(
+                    "No latency was measured for {}: no recorded data reached the last task",
+                    count(all - measured, "chain")
+                )),
+            };
+        };
+        Some(format!(
+            "Chain `{}` exceeded its latency bound for {} of {}, by up to {}; that bound holds only \
+             while every job completes within its task's response bound",
+            chain.name,
+            format_count(chain.bound_exceeded),
+            count(chain.measured, "release"),
+            format_time(chain.latency_ns.max?.saturating_sub(chain.latency_bound_ns))
+        ))
     }
 
     fn broken_checks(&self) -> Option<String> {

@@ -1,6 +1,6 @@
 //! A run's totals in words, for the terminal and the report alike. Names are not escaped here.
 
-use super::{Causes, NodeOverruns, StuckNode, Summary, TaskSummary};
+use super::{Causes, NodeOverruns, Responses, StuckNode, Summary, TaskSummary};
 use crate::model::format_time;
 use crate::os::format_cpus;
 use crate::words::{count, format_count, plural};
@@ -10,6 +10,14 @@ impl std::fmt::Display for Causes {
         let ranked = self.ranked().into_iter();
         let each = ranked.map(|(cause, jobs)| format!("{cause} {}", format_count(jobs)));
         f.write_str(&each.collect::<Vec<_>>().join(", "))
+    }
+}
+
+impl Responses {
+    /// The median, the 99th percentile and the most, if there are any.
+    pub fn in_words(&self) -> Option<String> {
+        let [p50, p99, max] = [self.p50?, self.p99?, self.max?].map(format_time);
+        Some(format!("p50 {p50}, p99 {p99}, max {max}"))
     }
 }
 
@@ -24,7 +32,10 @@ impl Summary {
         };
         let awake = if self.keep_awake { ", kept awake" } else { "" };
         let kind = self.reservation.map(|kind| format!(", in {kind} reservations"));
-        let jobs = count(self.jobs(), "job");
+        let jobs = match self.turn_starts_ns.len() {
+            0 | 1 => count(self.jobs(), "job"),
+            turns => format!("{} in {turns} turns", count(self.jobs(), "job")),
+        };
         format!("{jobs} {place}{awake}, policy {}{}", self.policy, kind.unwrap_or_default())
     }
 

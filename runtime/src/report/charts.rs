@@ -1,6 +1,8 @@
 //! The second pass over the logs: what the charts show, now that their ranges are known.
 
+use super::histograms::{Histograms, Row};
 use super::stats::{MinMeanMax, RunStats};
+use super::{chains, svg};
 use crate::dispatch::{Slice, Stall};
 use crate::model::Nanos;
 use crate::record::{Cause, Entry, JobRecord, TaskSummary};
@@ -35,9 +37,13 @@ pub(super) struct TaskCharts {
     pub stalls: Vec<Stall>,
 }
 
-/// One for each charted task, with its index.
 #[derive(Debug)]
-pub(super) struct Charts(pub Vec<(usize, TaskCharts)>);
+pub(super) struct Charts {
+    /// One for each charted task, with its index.
+    pub tasks: Vec<(usize, TaskCharts)>,
+    /// One for each of the first chains.
+    pub latencies: Vec<Histograms>,
+}
 
 impl Charts {
     pub fn new(stats: &RunStats) -> Self {
@@ -57,11 +63,19 @@ impl Charts {
             };
             (index, charts)
         });
-        Self(each.collect())
+        let latencies = stats.summary.chains.iter().take(chains::MOST_CHARTED).map(|chain| {
+            Histograms::new(vec![Row::new("latency", svg::chain_limits(chain), chain.latency_ns)])
+        });
+        Self { tasks: each.collect(), latencies: latencies.collect() }
     }
 
     pub fn add(&mut self, entry: Entry) {
-        for (index, charts) in &mut self.0 {
+        if let Entry::Latency(latency) = entry
+            && let Some(chart) = self.latencies.get_mut(latency.chain)
+        {
+            chart.add(0, latency.time);
+        }
+        for (index, charts) in &mut self.tasks {
             if let Entry::Job(record, _) = entry
                 && record.end.task == *index
             {

@@ -3,7 +3,7 @@
 
 use std::collections::HashMap;
 
-use super::html::{Text, legend, name, put};
+use super::html::{legend, name, put};
 use super::layout::{Layout, depths};
 use super::svg::{self, Scale, WIDE, tick_time};
 use crate::analysis::{Policy, TaskPlan};
@@ -91,23 +91,9 @@ pub(super) fn draw(out: &mut String, task: &TaskPlan, share: usize) {
         added |= is_added;
         let (dashed, faint) =
             (if is_added { " added" } else { "" }, if boxed { "" } else { " faint" });
-        let (mut x, mut y) = centre(from);
+        let route = Vec::from_iter(route.iter().map(|&point| centre(point)));
         put!(out, "<path class='edge{}{dashed}' ", path.as_deref().unwrap_or(faint));
-        put!(out, "d='M{:.0} {y:.0}", x + reach);
-        for &point in &route[1..] {
-            let (next_x, next_y) = centre(point);
-            let middle = (x + next_x) / 2.0;
-            put!(
-                out,
-                "C{middle:.0} {y:.0} {middle:.0} {next_y:.0} {:.0} {next_y:.0}",
-                next_x - reach
-            );
-            if point != to {
-                put!(out, "H{:.0}", next_x + reach);
-            }
-            (x, y) = (next_x, next_y);
-        }
-        put!(out, "'/>");
+        put!(out, "d='{}'/>", svg::curve(&route, reach));
     }
     let longest = graph.wcets().iter().copied().max().unwrap_or(0).max(1) as f64;
     for node in graph.nodes() {
@@ -115,11 +101,7 @@ pub(super) fn draw(out: &mut String, task: &TaskPlan, share: usize) {
         let (label, wcet) = (graph.name(node), format_time(graph.wcet(node)));
         put!(out, "\n<g><title>{}: {wcet}</title>", name(label));
         if boxed {
-            put!(out, "<rect class={class} x='{:.1}' y='{:.1}' ", x - reach, y - 18.0);
-            put!(out, "width='{:.1}' height='36' rx='7'/>", 2.0 * reach);
-            let label = Text(label, (reach / 3.7) as usize);
-            put!(out, "<text class='on mid strong' x='{x:.1}' y='{:.1}'>{label}</text>", y - 2.0);
-            put!(out, "<text class='on mid' x='{x:.1}' y='{:.1}'>{wcet}</text>", y + 12.0);
+            svg::labelled_box(out, class, (x, y), reach, label, &wcet);
         } else {
             let largest = (row(node).min(column) * 0.62).clamp(3.0, 9.0);
             let radius = largest * (0.4 + 0.6 * (graph.wcet(node) as f64 / longest).sqrt());

@@ -111,6 +111,13 @@ pub(super) fn legend<'a>(out: &mut String, marks: impl IntoIterator<Item = (&'a 
     put!(out, "</p>");
 }
 
+/// A bar in a table, from `from` to `to` of `whole`.
+pub(super) fn stretch(class: &str, from: Nanos, to: Nanos, whole: Nanos) -> String {
+    let share = |time: Nanos| (time as f64 / whole.max(1) as f64 * 100.0).min(100.0);
+    let (left, width) = (share(from), share(to) - share(from));
+    format!("<i class='{class}' style='left:{left:.1}%;width:{width:.1}%'></i>")
+}
+
 pub(super) fn time_or_dash(time: Option<Nanos>) -> String {
     time.map_or("–".into(), format_time)
 }

@@ -1,10 +1,13 @@
 //! From a run folder to `report.html` and `trace.json`, in two passes over the logs and in memory
 //! that does not grow with them.
 
+mod chains;
 mod charts;
 mod compare;
+mod compare_page;
 mod gantt;
 mod graph;
+mod histograms;
 mod html;
 mod layout;
 mod page;

@@ -3,7 +3,7 @@
 use super::charts::Charts;
 use super::html::{Text, begin_page, flagged, list, name, put, sentence, table, time_or_dash};
 use super::stats::RunStats;
-use super::{task, verdict};
+use super::{chains, task, verdict};
 use crate::analysis::Platform;
 use crate::model::format_time;
 use crate::record::{Breach, Run};
@@ -22,7 +22,8 @@ pub(super) fn render(
     let out = &mut page;
     verdict::write(out, stats);
     overview(out, stats);
-    for (index, charts) in &charts.0 {
+    chains::write(out, &run.plan, &stats.summary, &charts.latencies);
+    for (index, charts) in &charts.tasks {
         task::write(out, run, stats, *index, charts);
     }
     audit(out, run, stats);

@@ -90,6 +90,7 @@ impl RunStats {
                 audit.stall(stall);
                 stalls.add(stall.end - stall.start);
             }
+            Entry::Latency(_) => {}
             Entry::Job(record, events) => {
                 audit.job(&record.end, events);
                 let task = &mut tasks[record.end.task];

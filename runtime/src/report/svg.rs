@@ -1,14 +1,45 @@
 //! Scales, axes and limit lines, which the charts share.
 
-use super::html::put;
+use super::html::{Text, put};
 use crate::model::{MICROSECOND, MILLISECOND, Nanos, SECOND, format_time};
-use crate::record::TaskSummary;
+use crate::record::{ChainSummary, TaskSummary};
 
 /// The width of a chart that fills the page.
 pub(super) const WIDE: f64 = 1080.0;
 
 pub(super) fn open(out: &mut String, width: f64, height: f64, label: &str) {
     put!(out, "<svg viewBox='0 0 {width:.0} {height:.0}' role=img aria-label='{label}'>");
+}
+
+/// The `d` of a path from left to right through the centres of `route`. It starts and ends `reach`
+/// from the first and the last, and runs level for that far on either side of the others.
+pub(super) fn curve(route: &[(f64, f64)], reach: f64) -> String {
+    let mut path = format!("M{:.0} {:.0}", route[0].0 + reach, route[0].1);
+    for (step, pair) in route.windows(2).enumerate() {
+        let ((x, y), (next_x, next_y)) = (pair[0], pair[1]);
+        if step > 0 {
+            put!(&mut path, "H{:.0}", x + reach);
+        }
+        let (middle, end) = ((x + next_x) / 2.0, next_x - reach);
+        put!(&mut path, "C{middle:.0} {y:.0} {middle:.0} {next_y:.0} {end:.0} {next_y:.0}");
+    }
+    path
+}
+
+/// A box that extends `reach` to either side of its centre, with a name over a line of markup.
+pub(super) fn labelled_box(
+    out: &mut String,
+    class: &str,
+    (x, y): (f64, f64),
+    reach: f64,
+    name: &str,
+    below: &str,
+) {
+    put!(out, "<rect class={class} x='{:.1}' y='{:.1}' ", x - reach, y - 18.0);
+    put!(out, "width='{:.1}' height='36' rx='7'/>", 2.0 * reach);
+    let name = Text(name, (reach / 3.7) as usize);
+    put!(out, "<text class='on mid strong' x='{x:.1}' y='{:.1}'>{name}</text>", y - 2.0);
+    put!(out, "<text class='on mid' x='{x:.1}' y='{:.1}'>{below}</text>", y + 12.0);
 }
 
 /// Maps values to pixels.
@@ -95,6 +126,7 @@ pub(super) fn y_axis(
 }
 
 /// A time that a job is held to.
+#[derive(Debug)]
 pub(super) struct Limit {
     pub class: &'static str,
     pub time: Nanos,
@@ -102,11 +134,23 @@ pub(super) struct Limit {
 }
 
 pub(super) fn limits(task: &TaskSummary) -> Vec<Limit> {
-    let all = [
+    those_given([
         ("bound", "bound", Some(task.bound_ns)),
         ("platform", "platform bound", task.platform_bound_ns),
         ("deadline", "deadline", Some(task.deadline_ns)),
-    ];
+    ])
+}
+
+pub(super) fn chain_limits(chain: &ChainSummary) -> Vec<Limit> {
+    those_given([
+        ("bound", "latency bound", Some(chain.latency_bound_ns)),
+        ("deadline", "deadline", chain.deadline_ns),
+    ])
+}
+
+fn those_given<const N: usize>(
+    all: [(&'static str, &'static str, Option<Nanos>); N],
+) -> Vec<Limit> {
     all.into_iter()
         .filter_map(|(class, name, time)| Some(Limit { class, time: time?, name }))
         .collect()

@@ -2,7 +2,7 @@
 
 use super::charts::TaskCharts;
 use super::graph::{self, Palette};
-use super::html::{Text, flagged, legend, list, name, percent, put, table};
+use super::html::{Text, flagged, legend, list, name, percent, put, stretch, table};
 use super::stats::{NodeStats, RunStats, TaskStats};
 use super::{gantt, plots};
 use crate::analysis::{TaskPlan, longest_path};
@@ -121,13 +121,6 @@ fn meaning(cause: Cause) -> &'static str {
         Cause::Overhead => "The runtime's own dispatch, for which the pure bound charges nothing.",
         Cause::Unexplained => "The job's record proves no cause.",
     }
-}
-
-/// A bar in a table, from `from` to `to` of `whole`.
-fn stretch(class: &str, from: Nanos, to: Nanos, whole: Nanos) -> String {
-    let share = |time: Nanos| (time as f64 / whole.max(1) as f64 * 100.0).min(100.0);
-    let (left, width) = (share(from), share(to) - share(from));
-    format!("<i class='{class}' style='left:{left:.1}%;width:{width:.1}%'></i>")
 }
 
 fn causes(out: &mut String, task: &TaskPlan, summary: &TaskSummary, found: &TaskStats) {

@@ -1,12 +1,14 @@
 //! `trace.json`, in the Trace Event format that Perfetto opens.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::ops::Range;
 
 use serde_json::{Value, json};
 
 use super::stats::RunStats;
-use crate::model::{Nanos, format_time};
+use crate::dispatch::Slice;
+use crate::model::{Nanos, NodeId, format_time};
 use crate::record::{Entry, JobEvents, JobRecord, Run, ending_name};
 use crate::words::format_count;
 
@@ -15,6 +17,8 @@ const CPUS: usize = 1;
 const RESERVATIONS: usize = 2;
 const STALLS: usize = 3;
 const FIRST_TASK: usize = 10;
+/// How many values of a link wait for their first read.
+const MOST_UNREAD: usize = 4096;
 
 pub(super) struct Trace<'a> {
     file: &'a mut dyn Write,
@@ -25,6 +29,8 @@ pub(super) struct Trace<'a> {
     next_row: u64,
     /// From the first release to the last end written.
     span: Option<(Nanos, Nanos)>,
+    /// By link and job: the slice that wrote each value which no node has read yet.
+    unread: Vec<BTreeMap<u64, Slice>>,
     events: u64,
     written: io::Result<()>,
 }
@@ -59,8 +65,17 @@ impl<'a> Trace<'a> {
     ) -> Self {
         let written = file.write_all(br#"{"displayTimeUnit":"ns","traceEvents":["#);
         let (window, rows) = (window(run, stats, most_slices), stats.rows);
-        let mut trace =
-            Self { file, run, window, rows, next_row: 0, span: None, events: 0, written };
+        let mut trace = Self {
+            file,
+            run,
+            window,
+            rows,
+            next_row: 0,
+            span: None,
+            unread: vec![BTreeMap::new(); run.plan.links.len()],
+            events: 0,
+            written,
+        };
         let mut name = |what: &str, pid: usize, tid: usize, name: &str| {
             trace.put(
                 json!({"ph": "M", "name": what, "pid": pid, "tid": tid, "args": {"name": name}}),
@@ -121,6 +136,7 @@ impl<'a> Trace<'a> {
         let args = json!({
             "job": end.job, "outcome": record.outcome(), "reason": end.reason,
             "response_ns": record.response, "bound_ns": task.bound, "deadline_ns": task.deadline,
+            "interference_ns": record.interference, "bound_check": record.bound_check,
             "cause": record.cause, "cause_node": record.cause_node.map(|node| dag.name(node)),
         });
         self.overlapping(pid, "job", (release, end.end), args);
@@ -143,6 +159,40 @@ impl<'a> Trace<'a> {
                 let args = json!({"job": end.job, "reservation": service.reservation,
                     "budget_ns": reservation.budget});
                 self.on_core(RESERVATIONS, core, name, (service.start, service.end), args);
+            }
+        }
+        self.flows(record, events);
+    }
+
+    /// An arrow from each node that wrote a value to the first node that read it over each link.
+    fn flows(&mut self, record: &JobRecord, events: &JobEvents) {
+        let (end, links) = (&record.end, &self.run.plan.links);
+        let longest_slice = |node: NodeId| {
+            let slices = events.slices.iter().filter(|slice| slice.node == node);
+            slices.max_by_key(|slice| slice.end - slice.start).copied()
+        };
+        for read in &events.reads {
+            let written = read.from_job.and_then(|job| self.unread[read.link].remove(&job));
+            let Some((from, to)) = written.zip(longest_slice(links[read.link].to.node)) else {
+                continue;
+            };
+            let id = self.events;
+            for (phase, slice) in [("s", from), ("f", to)] {
+                // The middle of a slice belongs to no other.
+                let (ts, tid) =
+                    (microseconds(slice.start.midpoint(slice.end)), track(CPUS, slice.core));
+                self.put(
+                    json!({"ph": phase, "bp": "e", "cat": "dagtime", "name": "link", "id": id,
+                    "pid": CPUS, "tid": tid, "ts": ts}),
+                );
+            }
+        }
+        for (link, unread) in links.iter().zip(&mut self.unread) {
+            if link.from.task == end.task && end.reason.is_none() {
+                unread.extend(longest_slice(link.from.node).map(|slice| (end.job, slice)));
+                if unread.len() > MOST_UNREAD {
+                    unread.pop_first();
+                }
             }
         }
     }

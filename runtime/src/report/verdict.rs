@@ -12,9 +12,15 @@ pub(super) fn mood(summary: &Summary, troubled: bool) -> &'static str {
         Some(held) => task.outcomes.completed.saturating_sub(held),
         None => task.exceeded(),
     });
-    if summary.total(|task| task.deadline_missed + task.bound_broken) > 0 {
+    if summary.total(|task| task.deadline_missed + task.bound_broken) > 0
+        || summary.chains.iter().any(|chain| chain.deadline_missed > 0)
+    {
         "grave"
-    } else if troubled || doubtful > 0 || summary.jobs() == 0 {
+    } else if troubled
+        || doubtful > 0
+        || summary.jobs() == 0
+        || summary.chains.iter().any(|chain| chain.bound_exceeded > 0)
+    {
         "wary"
     } else {
         "good"

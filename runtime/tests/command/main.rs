@@ -225,3 +225,78 @@ fn bad_options_are_named() {
     }
     assert_eq!(place.read("run.json"), "");
 }
+
+/// A slow task feeds a fast one.
+const LINKED: &str = r#"
+[[task]]
+name = "lidar"
+period = "50ms"
+[task.nodes]
+scan = { wcet = "2ms" }
+
+[[task]]
+name = "control"
+period = "20ms"
+[task.nodes]
+steer = { wcet = "1ms" }
+
+[[link]]
+from = { task = "lidar", node = "scan" }
+to = { task = "control", node = "steer" }
+
+[[chain]]
+name = "obstacle"
+tasks = ["lidar", "control"]
+"#;
+
+#[test]
+#[ignore = "the dispatcher reports no reads yet"]
+fn a_duration_ends_all_tasks_together_and_chains_are_measured() {
+    let place = Place::new(LINKED);
+    let check = |command: &str| {
+        let output = place.expect(0, &format!("{command} --cores 2 --duration 400ms"));
+        let summary = place.summary();
+        assert_eq!([0, 1].map(|task| summary["tasks"][task]["jobs"].as_u64()), [Some(8), Some(20)]);
+        assert!(summary["tasks"][0]["response_bound_ns"].as_u64() <= Some(50_000_000));
+        assert!(summary["chains"][0]["latency_ns"]["min"].as_u64() >= Some(3_000_000), "{summary}");
+        assert!(place.read("links.csv").starts_with("task,job,node,from_task,from_node,from_job"));
+        assert_eq!(place.rows("links.csv"), 20);
+        let text = String::from_utf8(output.stdout).unwrap();
+        assert!(text.starts_with("The bound") && text.contains("\nlatency bound"), "{text}");
+    };
+    check("simulate");
+    place.expect(2, "simulate --cores 2 --duration 1s --jobs 5");
+    let Some(_turn) = realtime() else { return };
+    check("run --no-platform");
+}
+
+#[test]
+fn several_policies_take_turns_and_each_gets_a_folder() {
+    let place = Place::new(&single(r#"wcet = "2ms""#, "10ms"));
+    let options = "--cores 1 --jobs 60 --min-execution 0.5 --policy paths,best --json";
+    let work = |policy: &str| -> Vec<String> {
+        let slices = place.read(&format!("{policy}/slices.csv"));
+        let rows = slices.lines().skip(1).map(|row| Vec::from_iter(row.split(',')));
+        rows.map(|cells| format!("job {} took {}", cells[1], cells[9])).collect()
+    };
+    place.expect(0, &format!("simulate {options}"));
+    let drawn = work("paths");
+    assert_eq!((drawn.len(), &drawn), (60, &work("best")));
+    place.expect(2, "simulate --cores 1 --policy best,best");
+
+    let Some(_turn) = realtime() else { return };
+    let printed: Value =
+        serde_json::from_slice(&place.expect(0, &format!("run {options}")).stdout).unwrap();
+    let [paths, best] = ["paths", "best"].map(|policy| &printed["runs"][policy]);
+    assert!(paths["platform"].is_object() && paths["platform"] == best["platform"]);
+    for (policy, run) in [("paths", paths), ("best", best)] {
+        assert_eq!(
+            run,
+            &serde_json::from_str::<Value>(&place.read(&format!("{policy}/run.json"))).unwrap()
+        );
+        assert_eq!((run["complete"].as_bool(), work(policy)), (Some(true), drawn.clone()));
+    }
+    // The second turn of each comes after the first of both, in the other order.
+    let second = |run: &Value| run["turn_starts_ns"][1].as_u64().unwrap();
+    assert!(980_000_000 <= second(best) && second(best) < second(paths), "{printed}");
+}

@@ -90,7 +90,8 @@ fn no_job_passes_its_bound_and_no_instant_breaks_the_rule() {
                     lower_paths(&mut plan, random.usize(1..=cores));
                 }
                 for least_execution in [1.0, 0.7, 0.0] {
-                    let workload = Workload { seed, least_execution, most_gap: 0.5, replay: false };
+                    let workload =
+                        Workload { seed, least_execution, most_gap: 0.5, ..Workload::default() };
                     let rules = Rules { jobs: Some(3), workload, ..Rules::default() };
                     let case = format!("seed {seed}, {policy}, {collection:?}, {least_execution}");
                     let (responses, stopped) = audited(&plan, &rules, &case);
@@ -123,7 +124,8 @@ fn a_job_that_finds_no_earlier_one_keeps_its_bound_when_later_ones_overlap() {
                 &PlanOptions { policy, ..PlanOptions::new(cores) },
             )
             .unwrap();
-            let workload = Workload { seed, least_execution: 0.5, most_gap: 3.0, replay: false };
+            let workload =
+                Workload { seed, least_execution: 0.5, most_gap: 3.0, ..Workload::default() };
             let rules = Rules { jobs: Some(8), workload, ..Rules::default() };
             audited(&plan, &rules, &format!("seed {seed}, {policy}"));
             let mut idle_from = 0;

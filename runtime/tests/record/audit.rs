@@ -33,7 +33,7 @@ fn slices(events: &mut [Event]) -> impl Iterator<Item = &mut Slice> {
 }
 
 fn varied(seed: u64) -> Rules {
-    let workload = Workload { seed, least_execution: 0.3, most_gap: 0.2, replay: false };
+    let workload = Workload { seed, least_execution: 0.3, most_gap: 0.2, ..Workload::default() };
     Rules { workload, ..jobs(12) }
 }
 

@@ -131,7 +131,7 @@ fn a_job_that_interference_drove_out_of_budget_is_counted_apart() {
     let run = |start: Nanos, left: Nanos, work: Nanos| {
         let served = Slice { ending: Ending::Stopped, ..slice(0, [0, start, 10_000, 0]) };
         let rest = Slice { background: true, ..slice(0, [50_000, 50_000, 50_000 + left, work]) };
-        let end = JobEnd { exhausted: Some(10 * MS), ..job_end(50_000 + left) };
+        let end = JobEnd { granted: Some(0), exhausted: Some(10 * MS), ..job_end(50_000 + left) };
         let (job, summary) =
             assess(&plan, vec![Event::Slice(served), Event::Slice(rest), Event::Job(end)]);
         (job.bound_check.unwrap(), summary.tasks[0].budget_exhausted_by_interference)

@@ -96,7 +96,7 @@ fn a_killed_run_gets_a_report_of_what_it_wrote() {
     // The dead run holds no claim on the folder.
     let again = ["--cores", "1", "--jobs", "1", "--overwrite", "--out", out.to_str().unwrap()];
     assert_eq!(dagtime("simulate", &out.with_file_name("t.toml"), &again).0, Some(0));
-    assert_eq!(fs::read_dir(&out).unwrap().count(), 6);
+    assert_eq!(fs::read_dir(&out).unwrap().count(), 7);
 }
 
 #[test]

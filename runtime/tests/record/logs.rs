@@ -55,7 +55,7 @@ fn the_files_have_their_documented_fields() {
     let slices = fs::read_to_string(dir.path().join("slices.csv")).unwrap();
     assert!(slices.starts_with("task,job,node,cpu,level,start_ns,end_ns,"), "{slices}");
     assert!(slices.contains("\nt,1,n1,5,low,12000000,15000000,"), "{slices}");
-    assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 6);
+    assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 7);
 }
 
 #[test]
@@ -74,6 +74,7 @@ fn a_folder_gives_back_what_was_recorded() {
     let (mut read, mut read_records) = (Vec::new(), Vec::new());
     let run = Run::open(dir.path()).unwrap();
     let totals = run.read(|entry| match entry {
+        Entry::Latency(_) => {}
         Entry::Stall(stall) => read.push(describe(&Event::Stall(*stall))),
         Entry::Job(record, trail) => {
             read.extend(trail.slices.iter().map(|&slice| describe(&Event::Slice(slice))));

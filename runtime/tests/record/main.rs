@@ -2,6 +2,7 @@
 
 mod audit;
 mod causes;
+mod chains;
 mod check;
 #[path = "../common/mod.rs"]
 mod common;

@@ -54,3 +54,18 @@ fn memory_is_flat_from_two_thousand_jobs_to_twenty_thousand() {
     sim::simulate(&plan, &Rules { workload, ..jobs(20_000) }, sink).unwrap();
     assert!(early > 0 && late > 0 && late - early < 4096, "{early} {late}");
 }
+
+#[test]
+#[ignore = "the dispatcher reports no reads yet"]
+fn a_chain_is_measured_in_flat_memory() {
+    let plan = Arc::new(crate::chains::linked(&[4, 10, 5], None));
+    let mut recorder = Recorder::new(plan.clone(), simulated(), None).unwrap();
+    let (mut early, mut late) = (0, 0);
+    let sink = |event| match recorder.event(event).map(|record| (record.end.task, record.end.job)) {
+        Some((1, 1_000)) => early = LIVE.get(),
+        Some((1, 4_990)) => late = LIVE.get(),
+        _ => {}
+    };
+    sim::simulate(&plan, &Rules { duration: Some(50_000 * MS), ..Rules::default() }, sink).unwrap();
+    assert!(early > 0 && late > 0 && late - early < 4096, "{early} {late}");
+}

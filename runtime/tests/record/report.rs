@@ -250,7 +250,7 @@ fn one_page_compares_several_runs() {
     ];
     assert_in_order(&page(), &pieces);
     assert_eq!(
-        (page().matches("<title>7 jobs from").count(), page().matches("<script").count()),
+        (page().matches("<title>7 from").count(), page().matches("<script").count()),
         (2, 0)
     );
 
@@ -266,4 +266,38 @@ fn one_page_compares_several_runs() {
         let (status, _, told) = dagtime("report", first, &options);
         assert!(status == Some(2) && told.contains(cause), "{told}");
     }
+}
+
+#[test]
+#[ignore = "the dispatcher reports no reads yet"]
+fn links_and_chains_are_drawn_and_the_trace_follows_the_data() {
+    let rules = Rules { duration: Some(100 * MS), ..Rules::default() };
+    let dir = folder(&crate::chains::linked(&[20, 5], None), &rules);
+    let (page, trace) = report(dir.path(), &[]);
+    let pieces = [
+        "Every chain kept within",
+        "<h2>Links and chains",
+        "n0 → n0",
+        "class='edge path p0'",
+        "every 20 ms",
+        "latency bound",
+        "Wait for its release",
+    ];
+    assert_in_order(&page, &pieces);
+    assert!(!page.contains("<script") && !page.contains("NaN"));
+
+    // Each end of an arrow lies in one slice. Only the first read of a value gets an arrow.
+    let jobs_at = |phase: &str| -> Vec<u64> {
+        let ends = trace.iter().filter(|event| event["ph"] == phase);
+        let holder = |end: &Value| {
+            let time = |value: &Value| value.as_f64().unwrap();
+            let holds = |slice: &&Value| {
+                slice["tid"] == end["tid"]
+                    && (0.0..time(&slice["dur"])).contains(&(time(&end["ts"]) - time(&slice["ts"])))
+            };
+            slices(&trace).find(holds).unwrap()["args"]["job"].as_u64().unwrap()
+        };
+        ends.map(holder).collect()
+    };
+    assert_eq!((jobs_at("s"), jobs_at("f")), (vec![0, 1, 2, 3, 4], vec![1, 5, 9, 13, 17]));
 }

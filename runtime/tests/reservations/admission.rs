@@ -67,7 +67,8 @@ fn no_admitted_set_misses_a_deadline_even_beside_a_task_that_overruns() {
     for (seed, plan) in &plans {
         assert!(plan.partitions.last().unwrap().end <= plan.cores);
         for (least_execution, most_gap) in [(1.0, 0.0), (1.0, 0.3), (0.2, 0.05)] {
-            let workload = Workload { seed: *seed, least_execution, most_gap, replay: false };
+            let workload =
+                Workload { seed: *seed, least_execution, most_gap, ..Workload::default() };
             let missed = misses(plan, &Rules { workload, ..jobs(20) });
             assert_eq!(missed, vec![0; plan.tasks.len()], "seed {seed}");
         }

@@ -93,6 +93,7 @@ fn rules(random: &mut Rng, plan: &Plan, jobs: u64) -> Rules {
             least_execution: random.f64(),
             most_gap: pick(random, &[0.0, 1.0]),
             replay: false,
+            first_job: 0,
         },
         ..Rules::default()
     }

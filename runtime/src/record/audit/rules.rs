@@ -253,8 +253,11 @@ impl<'a> JobAudit<'a> {
             };
             findings.extend(astray.map(|stretch| self.about(Breach::Isolation, slice, stretch)));
         }
-        // A job that waited for a slot gets that much less.
-        let waited = self.activated.saturating_sub(self.end.noticed);
+        // A job that waited for a slot gets that much less, and one that ended before its budgets
+        // were due gets none.
+        let waited = self.end.granted.map_or(Nanos::MAX, |granted| {
+            self.activated.saturating_sub(granted.max(self.end.noticed))
+        });
         for (reservation, (whole, unstalled)) in lane.iter().zip(served) {
             let due = reservation.budget.saturating_sub(waited);
             let over = unstalled.saturating_sub(due.saturating_add(self.allowance.latency));

@@ -104,6 +104,10 @@ impl LogReader {
         Ok(rows)
     }
 
+    pub fn has_column(&self, column: usize) -> bool {
+        self.columns[column].is_some()
+    }
+
     pub fn text(&self, column: usize) -> &str {
         self.columns[column].map_or("", |at| unguard(&self.row[at]))
     }

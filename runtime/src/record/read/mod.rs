@@ -10,10 +10,11 @@ use rows::Rows;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-use super::folder::{JOBS, PLAN, RUN, SERVICES, SLICES, STALLS};
+use super::folder::{JOBS, LINKS, PLAN, RUN, SERVICES, SLICES, STALLS};
+use super::latency::LatencyMeter;
 use super::stored_plan::StoredPlan;
 use super::totals::TaskTotals;
-use super::{Audit, FORMAT_VERSION, Findings, JobEvents, JobRecord, Summary, TaskSummary};
+use super::{Audit, FORMAT_VERSION, Findings, JobEvents, JobRecord, Latency, Summary, TaskSummary};
 use crate::analysis::Plan;
 use crate::dispatch::Stall;
 use crate::error::{Error, Result};
@@ -40,6 +41,8 @@ pub struct Run {
 pub enum Entry<'a> {
     Stall(&'a Stall),
     Job(&'a JobRecord, &'a JobEvents),
+    /// It follows the job whose end made it known.
+    Latency(Latency),
 }
 
 impl Run {
@@ -65,6 +68,15 @@ impl Run {
             let message = format!("{RUN} and {PLAN} name different tasks");
             return Err(Error::input(message).at(dir.display()));
         }
+        if !plan
+            .chains
+            .iter()
+            .map(|chain| &chain.name)
+            .eq(summary.chains.iter().map(|chain| &chain.name))
+        {
+            let message = format!("{RUN} and {PLAN} name different chains");
+            return Err(Error::input(message).at(dir.display()));
+        }
         Ok(Self { dir: dir.into(), plan, cpus, machine, summary })
     }
 
@@ -80,6 +92,7 @@ impl Run {
         let summary = self.read(|entry| match entry {
             Entry::Stall(stall) => audit.stall(stall),
             Entry::Job(record, events) => audit.job(&record.end, events),
+            Entry::Latency(_) => {}
         })?;
         Ok((audit.finish(), summary))
     }
@@ -93,6 +106,9 @@ impl Run {
         let mut slices = LogReader::open(self.dir.join(SLICES), rows::slices::COLUMNS)?;
         let mut services = LogReader::open(self.dir.join(SERVICES), rows::services::COLUMNS)?;
         let mut stalls = LogReader::open(self.dir.join(STALLS), rows::stalls::COLUMNS)?;
+        let mut links = LogReader::open(self.dir.join(LINKS), rows::links::COLUMNS)?;
+        let mut latencies = LatencyMeter::new(&self.plan);
+        let mut turns = self.summary.turn_starts_ns.iter().peekable();
         let tally = |task| TaskTotals::new(task, self.summary.simulated);
         let mut totals: Vec<_> = self.plan.tasks.iter().map(tally).collect();
         let mut summary = self.summary.clone();
@@ -106,8 +122,7 @@ impl Run {
                 break;
             }
             let mut record = rows.job(&jobs)?;
-            events.slices.clear();
-            events.services.clear();
+            events.clear();
             while rows.has_slice(&slices, &record.end)? {
                 events.slices.push(rows.slice(&slices, &record.end)?);
                 slices.advance()?;
@@ -116,8 +131,12 @@ impl Run {
                 events.services.push(rows.service(&services, &record.end)?);
                 services.advance()?;
             }
+            while rows.has_read(&links, &record.end)? {
+                events.reads.push(rows.read(&links, &record.end)?);
+                links.advance()?;
+            }
             let end = &mut record.end;
-            let cut = (slices.torn && !slices.has_row()) || (services.torn && !services.has_row());
+            let cut = [&slices, &services, &links].iter().any(|log| log.torn && !log.has_row());
             if end.recorded && (events.slices.is_empty() || (cut && summary.complete)) {
                 bare += u64::from(end.reason.is_none());
                 end.recorded = false;
@@ -125,6 +144,11 @@ impl Run {
             summary.duration_ns = summary.duration_ns.max(end.end);
             totals[end.task].add(&self.plan.tasks[end.task], &record, &events);
             visit(Entry::Job(&record, &events));
+            while turns.next_if(|&&start| start <= record.end.release).is_some() {
+                latencies.restart();
+            }
+            latencies
+                .job(&self.plan, &record.end, &events, |latency| visit(Entry::Latency(latency)));
             read += 1;
             jobs.advance()?;
         }
@@ -140,21 +164,25 @@ impl Run {
         if bare > 0 {
             warn(format!("{SLICES} lacks rows of {}", count(bare, "job")));
         }
-        let stray = slices.rest()? + services.rest()?;
+        let stray = slices.rest()? + services.rest()? + links.rest()?;
         if stray > 0 && self.summary.complete {
-            warn(format!("{} of slices or services matched no job", count(stray, "row")));
+            warn(format!("{} of slices, services or links matched no job", count(stray, "row")));
         }
-        for (name, log) in [(JOBS, jobs), (SLICES, slices), (SERVICES, services)] {
+        for (name, log) in [(JOBS, jobs), (SLICES, slices), (SERVICES, services), (LINKS, links)] {
             if log.torn {
                 warn(format!("the last row of {name} is cut short, and was left out"));
             }
         }
         // After failed writes, a `run.json` that is out of date may still know more than the rows.
         if !summary.complete && read >= known {
+            summary.chains = latencies.summaries();
             for (task, totals) in summary.tasks.iter_mut().zip(&totals) {
                 let counted = totals.summary();
-                *task =
-                    TaskSummary { bound_held: task.bound_held.and(counted.bound_held), ..counted };
+                *task = TaskSummary {
+                    bound_held: task.bound_held.and(counted.bound_held),
+                    response_bound_ns: task.response_bound_ns,
+                    ..counted
+                };
             }
         }
         Ok(summary)

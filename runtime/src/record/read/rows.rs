@@ -6,9 +6,9 @@ use serde::de::value::{Error as ValueError, StrDeserializer};
 
 use super::log_reader::{Columns, LogReader};
 use crate::analysis::Plan;
-use crate::dispatch::{Ending, JobEnd, NodeError, Service, Slice, Stall};
+use crate::dispatch::{Ending, JobEnd, LinkRead, NodeError, Service, Slice, Stall};
 use crate::error::Result;
-use crate::model::NodeId;
+use crate::model::{Endpoint, Link, NodeId};
 use crate::record::{JobRecord, NodeOverrun, Parts, ending_name};
 
 /// The columns that are read from each log: `COLUMNS`, and a `Column` for each with its position.
@@ -32,10 +32,11 @@ columns! {
         overhead_ns unexplained_ns reason failed_node error requested_ns noticed_ns activated_ns
         exhausted_ns end_ns lane recorded
         + interference_ns net_response_ns bound_check overrun_node overrun_node_ns
-        delays_used_up_budgets
+        delays_used_up_budgets granted_ns
     }
     slices { task job node cpu start_ns end_ns decided_ns ending work_ns background }
     services { task job reservation start_ns end_ns }
+    links { task job node from_task from_node from_job time_ns }
     stalls { cpu start_ns end_ns jobs_before }
 }
 
@@ -61,6 +62,7 @@ pub(super) struct Rows<'a> {
     tasks: HashMap<&'a str, usize>,
     nodes: Vec<HashMap<&'a str, NodeId>>,
     cores: HashMap<usize, usize>,
+    links: HashMap<Link, usize>,
 }
 
 impl<'a> Rows<'a> {
@@ -74,6 +76,7 @@ impl<'a> Rows<'a> {
             plan,
             nodes: nodes.collect(),
             tasks: tasks.map(|task| task.name()).zip(0..).collect(),
+            links: plan.links.iter().copied().zip(0..).collect(),
             cores: cpus.iter().copied().zip(0..).collect(),
         }
     }
@@ -96,6 +99,10 @@ impl<'a> Rows<'a> {
         self.belongs(log, services::Column::task as usize, services::Column::job as usize, end)
     }
 
+    pub fn has_read(&self, log: &LogReader, end: &JobEnd) -> Result<bool> {
+        self.belongs(log, links::Column::task as usize, links::Column::job as usize, end)
+    }
+
     pub fn job(&self, log: &LogReader) -> Result<JobRecord> {
         use jobs::Column as C;
         let time = |column: C| log.value(column as usize, number);
@@ -105,6 +112,11 @@ impl<'a> Rows<'a> {
         let node = |column: C| log.optional(column as usize, |n| self.nodes[task].get(n).copied());
         let lanes = self.plan.tasks[task].lanes.len();
         let lane = log.optional(C::lane as usize, |text| index(text).filter(|&n| n < lanes))?;
+        // In logs without the column, budgets always counted from the release.
+        let granted = match log.has_column(C::granted_ns as usize) {
+            true => maybe(C::granted_ns)?,
+            false => lane.and(Some(time(C::release_ns)?)),
+        };
         let end = JobEnd {
             task,
             job: time(C::job)?,
@@ -116,6 +128,7 @@ impl<'a> Rows<'a> {
             end: time(C::end_ns)?,
             reason: log.optional(C::reason as usize, variant)?,
             node: node(C::failed_node)?,
+            granted,
             exhausted: maybe(C::exhausted_ns)?,
             recorded: log.value(C::recorded as usize, flag)?,
             ..JobEnd::default()
@@ -170,6 +183,23 @@ impl<'a> Rows<'a> {
             log.value(C::reservation as usize, |t| index(t).filter(|&n| n < count))?;
         let (start, end) = stretch(log, C::start_ns as usize, C::end_ns as usize)?;
         Ok(Service { task: job.task, job: job.job, reservation, start, end })
+    }
+
+    pub fn read(&self, log: &LogReader, &JobEnd { task, job, .. }: &JobEnd) -> Result<LinkRead> {
+        use links::Column as C;
+        let endpoint =
+            |task: usize, name: &str| Some(Endpoint { task, node: *self.nodes[task].get(name)? });
+        let to = log.value(C::node as usize, |name| endpoint(task, name))?;
+        let writer = log.value(C::from_task as usize, |name| self.tasks.get(name).copied())?;
+        let link =
+            |name: &str| self.links.get(&Link { from: endpoint(writer, name)?, to }).copied();
+        Ok(LinkRead {
+            task,
+            job,
+            link: log.value(C::from_node as usize, link)?,
+            from_job: log.optional(C::from_job as usize, number)?,
+            time: log.value(C::time_ns as usize, number)?,
+        })
     }
 
     /// The next stall, if at most `jobs` rows of `jobs.csv` came before it.

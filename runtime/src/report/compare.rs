@@ -1,18 +1,13 @@
-//! One page that compares several runs, task by task.
-
-mod chart;
-mod page;
+//! One page that compares several runs, task by task and chain by chain.
 
 use std::path::{Component, Path, PathBuf};
 
+use super::compare_page::{self, Section};
 use crate::error::{Error, Result};
 use crate::record::{Entry, Run, Summary, unwritable, write_atomically};
-use chart::Chart;
 
 /// More would not fit one chart.
 const MOST_RUNS: usize = 32;
-/// How many tasks get a section.
-const MOST_TASKS: usize = 24;
 
 /// What was written, and what it says.
 #[derive(Debug)]
@@ -22,7 +17,7 @@ pub struct Comparison {
     pub runs: Vec<(String, Summary)>,
 }
 
-/// Reads the runs in `dirs`, and writes `report.html` into `out`. Tasks are matched by name.
+/// Reads the runs in `dirs`, and writes `report.html` into `out`. Tasks and chains are matched by name.
 pub fn compare(dirs: &[PathBuf], out: &Path) -> Result<Comparison> {
     if dirs.len() > MOST_RUNS {
         let message = format!("one page compares at most {MOST_RUNS} runs, not {}", dirs.len());
@@ -41,30 +36,30 @@ pub fn compare(dirs: &[PathBuf], out: &Path) -> Result<Comparison> {
     let summaries = opened.iter().map(totals).collect::<Result<Vec<_>>>()?;
     let mut runs: Vec<_> = names(dirs).into_iter().zip(summaries).collect();
 
-    let mut tasks: Vec<&str> = Vec::new();
-    let mut left_out = false;
-    for task in opened.iter().flat_map(|run| &run.summary.tasks) {
-        if !tasks.contains(&task.name.as_str()) {
-            left_out |= tasks.len() == MOST_TASKS;
-            tasks.extend((!left_out).then_some(task.name.as_str()));
-        }
-    }
-    let mut charts: Vec<_> = tasks.iter().map(|task| Chart::new(task, &runs)).collect();
+    let mut tasks = Section::each_task(&runs);
+    let mut chains = Section::each_chain(&runs);
     for (index, run) in opened.iter().enumerate() {
-        let chart_of =
-            run.summary.tasks.iter().map(|task| tasks.iter().position(|&name| name == task.name));
-        let chart_of: Vec<_> = chart_of.collect();
-        let read = run.read(|entry| {
-            if let Entry::Job(record, _) = entry
-                && let Some((chart, response)) = chart_of[record.end.task].zip(record.response)
-            {
-                charts[chart].add(index, response);
+        let task_rows = Section::rows_of(&tasks, index);
+        let chain_rows = Section::rows_of(&chains, index);
+        let read = run.read(|entry| match entry {
+            Entry::Job(record, _) => {
+                if let Some((&(section, row), time)) =
+                    task_rows.get(&record.end.task).zip(record.response)
+                {
+                    tasks[section].histograms.add(row, time);
+                }
             }
+            Entry::Latency(latency) => {
+                if let Some(&(section, row)) = chain_rows.get(&latency.chain) {
+                    chains[section].histograms.add(row, latency.time);
+                }
+            }
+            Entry::Stall(_) => {}
         })?;
         runs[index].1.warnings = read.warnings;
     }
 
-    let html = page::render(&runs, &charts, left_out);
+    let html = compare_page::render(&runs, &tasks, &chains);
     std::fs::create_dir_all(out).map_err(|cause| unwritable(out, cause))?;
     let page = out.join("report.html");
     write_atomically(&page, |file| file.write_all(html.as_bytes()))

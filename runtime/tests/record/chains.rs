@@ -1,0 +1,147 @@
+//! Links in the logs, and each chain's measured latency.
+
+use dagtime::internals::analysis::{self, Plan, PlanOptions};
+use dagtime::internals::dispatch::{Event, JobEnd, LinkRead, Reason, Rules};
+use dagtime::internals::model::{Chain, Endpoint, Link, Nanos, Wiring, Workload};
+use dagtime::internals::record::{ChainSummary, Closing, Entry, Recorder, Run};
+
+use crate::support::*;
+
+/// Tasks of one node of 1 ms with these periods, each linked to the next, in one chain.
+pub fn linked(periods: &[Nanos], deadline: Option<Nanos>) -> Plan {
+    let tasks = periods
+        .iter()
+        .zip(HOSTILE)
+        .map(|(&period, name)| task(name, dag(&[1], &[]), period, period));
+    let end = |task| Endpoint { task, node: 0 };
+    let links = (1..periods.len()).map(|to| Link { from: end(to - 1), to: end(to) }).collect();
+    let chains =
+        vec![Chain { name: HOSTILE[0].into(), tasks: (0..periods.len()).collect(), deadline }];
+    let options = PlanOptions { wiring: Wiring { links, chains }, ..PlanOptions::new(2) };
+    analysis::plan(&Vec::from_iter(tasks), &options).unwrap()
+}
+
+fn ended(task: usize, job: u64, release_ms: Nanos, end_ms: Nanos) -> JobEnd {
+    let (release, end) = (release_ms * MS, end_ms * MS);
+    let (activated, granted) = (Some(release), Some(release));
+    JobEnd {
+        task,
+        job,
+        requested: release,
+        release,
+        noticed: release,
+        activated,
+        granted,
+        end,
+        recorded: true,
+        ..JobEnd::default()
+    }
+}
+
+/// A job of a later task that read `from_job` of the task before.
+fn reader(end: JobEnd, from_job: Option<u64>) -> [Event; 2] {
+    let JobEnd { task, job, release: time, .. } = end;
+    [Event::Read(LinkRead { task, job, link: task - 1, from_job, time }), Event::Job(end)]
+}
+
+fn measure(plan: &Plan, events: Vec<Event>) -> ChainSummary {
+    record(plan, simulated(), None, events).1.chains.remove(0)
+}
+
+#[test]
+fn a_release_is_delivered_by_the_first_job_with_its_data_or_newer() {
+    let failed = JobEnd { reason: Some(Reason::Fault), ..ended(0, 1, 10, 11) };
+    let mut events = vec![Event::Job(ended(0, 0, 0, 1))];
+    events.extend(reader(ended(1, 0, 0, 2), None));
+    events.extend(reader(ended(2, 0, 2, 3), Some(0)));
+    events.extend([failed, ended(0, 2, 20, 21)].map(Event::Job));
+    events.extend(reader(ended(1, 1, 30, 32), Some(2)));
+    // The first to read it fails, the second delivers it, and the third reads it again.
+    events.extend(reader(JobEnd { reason: Some(Reason::Fault), ..ended(2, 1, 32, 33) }, Some(1)));
+    events.extend(reader(ended(2, 2, 37, 38), Some(1)));
+    events.extend(reader(ended(2, 3, 42, 43), Some(1)));
+    events.push(Event::Job(ended(0, 3, 30, 44)));
+
+    let mut plan = linked(&[10, 30, 5], None);
+    (plan.chains[0].latency_bound, plan.chains[0].deadline) = (20 * MS, Some(30 * MS));
+    let summary = record(&plan, simulated(), None, events).1;
+    let chain = &summary.chains[0];
+    let times = [chain.latency_ns.min, chain.latency_ns.mean, chain.latency_ns.max];
+    assert_eq!(times, [18 * MS, 28 * MS, 38 * MS].map(Some));
+    assert_eq!(
+        [chain.measured, chain.unmeasured, chain.bound_exceeded, chain.deadline_missed],
+        [3, 1, 2, 1]
+    );
+    assert!(
+        summary
+            .verdict()
+            .last()
+            .unwrap()
+            .contains("latency bound for 2 of 3 releases, by up to 18 ms")
+    );
+}
+
+#[test]
+fn a_lost_record_leaves_a_release_unmeasured_and_never_late() {
+    let mut events = vec![Event::Job(ended(0, 0, 0, 1))];
+    events.push(Event::Job(JobEnd { recorded: false, ..ended(1, 0, 5, 6) }));
+    events.push(Event::Job(ended(0, 1, 100, 101)));
+    events.extend(reader(ended(1, 1, 105, 106), Some(1)));
+    let chain = measure(&linked(&[100, 100], None), events);
+    assert_eq!((chain.measured, chain.unmeasured, chain.latency_ns.max), (1, 1, Some(6 * MS)));
+}
+
+#[test]
+fn a_new_turn_counts_on_and_forgets_what_was_on_its_way() {
+    let (plan, dir) = (linked(&[100, 100], None), tempfile::tempdir().unwrap());
+    let mut recorder = Recorder::new(plan.into(), simulated(), into(dir.path())).unwrap();
+    for turn in 0..2 {
+        assert_eq!(recorder.begin_turn(), 2 * turn);
+        let [read, end] = reader(ended(1, 0, 5, 6), Some(0));
+        for event in [Event::Job(ended(0, 0, 0, 1)), read, end, Event::Job(ended(0, 1, 100, 101))] {
+            recorder.event(event);
+        }
+        recorder.end_turn(Closing::default());
+    }
+    let chain = recorder.finish(Closing::default()).chains.remove(0);
+    assert_eq!((chain.measured, chain.unmeasured, chain.latency_ns.max), (2, 2, Some(6 * MS)));
+    let links = std::fs::read_to_string(dir.path().join("links.csv")).unwrap();
+    assert!(
+        links.lines().last().unwrap().contains(",1,n0,<script>document.title='run'</script>,n0,2,"),
+        "{links}"
+    );
+}
+
+#[test]
+#[ignore = "the dispatcher reports no reads yet"]
+fn the_logs_give_the_same_plan_and_latencies_again() {
+    let (mut plan, dir) = (linked(&[6, 10, 5], Some(40 * MS)), tempfile::tempdir().unwrap());
+    plan.tasks[1].offset = MS;
+    plan.tasks[2].task = plan.tasks[2].task.clone().with_jitter(MS).unwrap();
+    let workload = Workload { least_execution: 0.3, ..Workload::default() };
+    let rules = Rules { duration: Some(300 * MS), workload, ..Rules::default() };
+    let chain =
+        record(&plan, simulated(), into(dir.path()), simulate(&plan, &rules)).1.chains.remove(0);
+    assert!(chain.measured > 40 && chain.measured + chain.unmeasured == 50, "{chain:?}");
+
+    let run = Run::open(dir.path()).unwrap();
+    assert_eq!((&run.plan.links, &run.plan.chains), (&plan.links, &plan.chains));
+    let timing = |plan: &Plan| {
+        let each = plan.tasks.iter().map(|t| {
+            (t.offset, t.task.jitter(), t.response_bound, t.budget_deadline(), t.longest_gap)
+        });
+        Vec::from_iter(each)
+    };
+    assert_eq!(timing(&run.plan), timing(&plan));
+    let mut latencies = Vec::new();
+    let summary = run.read(|entry| {
+        if let Entry::Latency(latency) = entry {
+            latencies.push(latency.time);
+        }
+    });
+    assert_eq!(summary.unwrap().warnings, [""; 0]);
+    assert_eq!(
+        (latencies.len() as u64, latencies.iter().copied().max()),
+        (chain.measured, chain.latency_ns.max)
+    );
+}
