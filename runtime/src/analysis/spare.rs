@@ -6,7 +6,7 @@
 //! go on without the rest. Every step has passed the same tests as admission.
 
 use super::admission::Partitions;
-use super::chains::{Tightness, bound_chains};
+use super::chains::{Tightness, affordable_rounds, bound_chains};
 use super::{Plan, Platform};
 use crate::model::{Chain, Nanos, SECOND};
 
@@ -45,6 +45,8 @@ struct Growth {
     urgent: Vec<Chain>,
     /// The tasks whose response must stay shorter than their deadline alone demands.
     watched: Vec<usize>,
+    /// How many more steps that affect those tasks may be tried.
+    rounds: usize,
 }
 
 impl Growth {
@@ -56,7 +58,8 @@ impl Growth {
                 || urgent.iter().any(|chain| chain.tasks.contains(&index))
         };
         let watched = (0..plan.tasks.len()).filter(is_watched).collect();
-        Self { parts: vec![0; plan.tasks.len()], plan, limits, urgent, watched }
+        let rounds = affordable_rounds(&urgent, &plan.tasks);
+        Self { parts: vec![0; plan.tasks.len()], plan, limits, urgent, watched, rounds }
     }
 
     fn fill(&mut self) {
@@ -124,8 +127,10 @@ impl Growth {
         let keeps_slots = |&(index, _): &(usize, Nanos)| {
             tasks[index].slots_for(tasks[index].response_bound) <= tasks[index].in_flight
         };
+        self.rounds = self.rounds.saturating_sub(usize::from(!before.is_empty()));
         let fits = before.is_empty()
-            || before.iter().all(keeps_slots)
+            || self.rounds > 0
+                && before.iter().all(keeps_slots)
                 && Tightness::of(&bound_chains(&self.urgent, tasks)).is_met();
         if !fits {
             before.into_iter().for_each(|(index, bound)| tasks[index].response_bound = bound);

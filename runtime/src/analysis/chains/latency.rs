@@ -95,12 +95,7 @@ fn from_any_time(route: &[usize], tasks: &[TaskPlan]) -> Vec<Hop> {
 /// The worst hops over one hyperperiod of the first task's releases, with `wait` as the first wait.
 /// `None` if that task's releases have no fixed times, or the hyperperiod is too long.
 fn walk(route: &[usize], tasks: &[TaskPlan], wait: Nanos) -> Option<Vec<Hop>> {
-    let first = Some(&tasks[route[0]]).filter(|task| is_periodic(task))?;
-    let periodic = route.iter().map(|&task| &tasks[task]).filter(|task| is_periodic(task));
-    let releases = lcm(periodic.map(|task| task.period.into()))? / u128::from(first.period);
-    if releases > MOST_STEPS / route.len() as u128 {
-        return None;
-    }
+    let (first, releases) = (&tasks[route[0]], releases_to_walk(route, tasks)?);
     let later_hops = |job: u128| {
         let release = u128::from(first.offset) + job * u128::from(first.period);
         let published = release + u128::from(first.task.jitter() + first.response_bound);
@@ -114,6 +109,19 @@ fn walk(route: &[usize], tasks: &[TaskPlan], wait: Nanos) -> Option<Vec<Hop>> {
     let length = |&job: &u128| later_hops(job).map(|hop| u128::from(hop.cost())).sum::<u128>();
     let start = Hop { task: route[0], wait, response: first.response_bound };
     Some(std::iter::once(start).chain(later_hops((0..releases).max_by_key(length)?)).collect())
+}
+
+fn releases_to_walk(route: &[usize], tasks: &[TaskPlan]) -> Option<u128> {
+    let first = Some(&tasks[route[0]]).filter(|task| is_periodic(task))?;
+    let periodic = route.iter().map(|&task| &tasks[task]).filter(|task| is_periodic(task));
+    let releases = lcm(periodic.map(|task| task.period.into()))? / u128::from(first.period);
+    Some(releases).filter(|&releases| releases <= MOST_STEPS / route.len() as u128)
+}
+
+/// About how many steps [`hops`] takes.
+pub(super) fn steps(route: &[usize], tasks: &[TaskPlan]) -> usize {
+    let releases = (0..route.len()).find_map(|start| releases_to_walk(&route[start..], tasks));
+    route.len() * releases.unwrap_or(1) as usize
 }
 
 /// Whether job k is known to be released within its jitter of the offset plus k periods.

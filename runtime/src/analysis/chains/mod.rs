@@ -5,4 +5,4 @@ mod offsets;
 
 pub(super) use latency::check_gaps;
 pub use latency::{Hop, bound_chain, hops};
-pub(super) use offsets::{Tightness, bound_chains};
+pub(super) use offsets::{Tightness, affordable_rounds, bound_chains};

@@ -2,12 +2,16 @@
 //!
 //! The choice is a heuristic. Whatever it is, the bounds are then computed from it.
 
-use super::latency::{bound_chain, is_periodic, wait_at};
+use super::latency::{bound_chain, is_periodic, steps, wait_at};
 use crate::analysis::{ChainPlan, TaskPlan};
 use crate::model::{Chain, Nanos};
 
 /// Chains that share a task compete for its offset. So many of them get a turn at choosing first.
 const MOST_TURNS: usize = 4;
+
+/// The steps that one search may spend on bounding chains, unless that allows too few rounds.
+const MOST_EFFORT: usize = 4_000_000;
+const LEAST_ROUNDS: usize = 12;
 
 /// How near the chains come to their deadlines, as latency bound over deadline in fixed point.
 /// Less is better.
@@ -57,6 +61,12 @@ pub fn bound_chains(chains: &[Chain], tasks: &mut [TaskPlan]) -> Vec<ChainPlan> 
     }
     tasks.iter_mut().zip(best.1).for_each(|(task, offset)| task.offset = offset);
     best.0
+}
+
+/// How often a search can afford to call [`bound_chains`].
+pub fn affordable_rounds(chains: &[Chain], tasks: &[TaskPlan]) -> usize {
+    let each: usize = chains.iter().map(|chain| steps(&chain.tasks, tasks)).sum();
+    (MOST_EFFORT / each.max(1)).max(LEAST_ROUNDS)
 }
 
 /// Follows the first job's data along `route`, and fixes each free offset so that it does not wait.

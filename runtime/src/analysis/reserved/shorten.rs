@@ -7,7 +7,7 @@
 
 use super::attempt::Problem;
 use crate::analysis::admission::{self, Cache};
-use crate::analysis::chains::Tightness;
+use crate::analysis::chains::{Tightness, affordable_rounds};
 use crate::analysis::{Plan, longest_path};
 use crate::error::Result;
 use crate::model::Nanos;
@@ -50,6 +50,7 @@ pub fn shorten(
     let floor = |task: usize| (task, longest_path(problem.tasks[task].task.dag()).max(1));
     let floors = problem.urgent_tasks().into_iter().map(floor).collect();
     let trials = (MOST_EFFORT / limits.len()).max(LEAST_TRIALS);
+    let trials = trials.min(affordable_rounds(&problem.options.wiring.chains, &plan.tasks));
     let mut search = Search { problem, cache, goal, floors, trials, plan };
     search.advance_together()?;
     for _ in 0..MOST_ROUNDS {
