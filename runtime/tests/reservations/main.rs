@@ -15,6 +15,7 @@ mod response;
 mod search;
 mod spare;
 mod supply;
+mod systems;
 
 use dagtime::internals::analysis::generate::Random;
 use dagtime::internals::analysis::{PlanOptions, ReservationKind};

@@ -32,7 +32,8 @@ fn random_tasks(random: &mut Random, cores: u64) -> Vec<Task> {
             shape.with_wcets(|node| shape.wcet(node) * volume / shape.volume().max(1)).unwrap();
         let deadline = period * pick(random, &[50, 80, 100, 100, 130, 250]) / 100;
         let deadline = deadline.max(longest_path(&dag));
-        let jitter = random.between(0..=period * pick(random, &[0, 0, 0, 20, 100, 250]) / 100);
+        let most_jitter = period * pick(random, &[0, 0, 0, 20, 100, 250]) / 100;
+        let jitter = random.between(0..=most_jitter);
         let task = task(&format!("t{index}"), dag, period, deadline).with_jitter(jitter).unwrap();
         match random.between(0..=2) {
             0 => task.with_offset(random.between(0..=2 * period)).unwrap(),
