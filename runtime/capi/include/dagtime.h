@@ -121,6 +121,9 @@ typedef enum {
   DAGTIME_OVERLOAD_SKIP = 1,
   // It is skipped, and the run releases no more.
   DAGTIME_OVERLOAD_STOP = 2,
+  // It waits, in place of one that was waiting, which is skipped. Choose this when only the newest
+  // input matters.
+  DAGTIME_OVERLOAD_NEWEST = 3,
 } dagtime_overload;
 
 // What becomes of a job that has spent its reservations.
@@ -131,12 +134,14 @@ typedef enum {
   DAGTIME_OVERRUN_CANCEL = 1,
 } dagtime_overrun;
 
-// What becomes of a release sooner than a period after the last.
+// What becomes of a release that comes sooner than its task's period and jitter allow.
 typedef enum {
-  // It takes effect once the period has passed. The default.
+  // It takes effect once it is no longer early, and its deadline counts from then.
   DAGTIME_EARLY_RELEASE_DEFER = 0,
   // It is refused.
   DAGTIME_EARLY_RELEASE_REFUSE = 1,
+  // The job starts at once, in idle time if its budgets are not yet due. The default.
+  DAGTIME_EARLY_RELEASE_START = 2,
 } dagtime_early_release;
 
 // What a running node can know of its job. It lasts until the node returns.

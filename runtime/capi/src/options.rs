@@ -55,6 +55,9 @@ pub enum Overload {
     Skip = 1,
     /// It is skipped, and the run releases no more.
     Stop = 2,
+    /// It waits, in place of one that was waiting, which is skipped. Choose this when only the newest
+    /// input matters.
+    Newest = 3,
 }
 
 /// What becomes of a job that has spent its reservations.
@@ -66,13 +69,15 @@ pub enum Overrun {
     Cancel = 1,
 }
 
-/// What becomes of a release sooner than a period after the last.
+/// What becomes of a release that comes sooner than its task's period and jitter allow.
 #[repr(C)]
 pub enum EarlyRelease {
-    /// It takes effect once the period has passed. The default.
+    /// It takes effect once it is no longer early, and its deadline counts from then.
     Defer = 0,
     /// It is refused.
     Refuse = 1,
+    /// The job starts at once, in idle time if its budgets are not yet due. The default.
+    Start = 2,
 }
 
 pub const POLICIES: [(Policy, dagtime::Policy); 6] = [
@@ -168,6 +173,7 @@ pub extern "C" fn dagtime_runtime_set_overload(
         (Overload::Queue as c_int, dagtime::Overload::Queue(queue)),
         (Overload::Skip as c_int, dagtime::Overload::Skip),
         (Overload::Stop as c_int, dagtime::Overload::Stop),
+        (Overload::Newest as c_int, dagtime::Overload::Newest),
     ];
     set(runtime, Builder::overload, choose(overload, "overload", choices))
 }
@@ -191,6 +197,7 @@ pub extern "C" fn dagtime_runtime_set_early_release(
     let choices = [
         (EarlyRelease::Defer as c_int, dagtime::EarlyRelease::Defer),
         (EarlyRelease::Refuse as c_int, dagtime::EarlyRelease::Refuse),
+        (EarlyRelease::Start as c_int, dagtime::EarlyRelease::Start),
     ];
     set(runtime, Builder::early_release, choose(early_release, "early_release", choices))
 }

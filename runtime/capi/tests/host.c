@@ -24,11 +24,11 @@ static void wait_for(int *counter) {
     while (!LOAD(*counter)) sleep_ms(1);
 }
 
-static void set_up(dagtime_node_fn node, bool triggered) {
+static void set_up_with_period(dagtime_node_fn node, bool triggered, uint64_t period) {
     dagtime_task *task;
     entered = left = go = 0;
     OK(dagtime_task_new("t", &task));
-    OK(dagtime_task_set_period(task, 10 * MS));
+    OK(dagtime_task_set_period(task, period));
     OK(dagtime_task_add_node(task, "a", MS, node, NULL));
     if (triggered) OK(dagtime_task_set_input(task, 0, 4));
     OK(dagtime_runtime_new(&runtime));
@@ -36,6 +36,10 @@ static void set_up(dagtime_node_fn node, bool triggered) {
     dagtime_task_free(task);
     OK(dagtime_runtime_set_cores(runtime, 1));
     OK(dagtime_runtime_set_require_realtime(runtime, false));
+}
+
+static void set_up(dagtime_node_fn node, bool triggered) {
+    set_up_with_period(node, triggered, 10 * MS);
 }
 
 static void start_one_job(void) {
@@ -166,6 +170,30 @@ static void a_nodes_child_takes_signals(void) {
     TRUE(stats.completed == 1 && stats.bound_held + stats.bound_broken == 1);
 }
 
+NODE(wait_for_go) {
+    ADD(entered);
+    while (!LOAD(go)) sleep_ms(1);
+    return 0;
+}
+
+// Releases four jobs at once, of a task with a period of an hour, and returns their totals.
+static dagtime_stats burst(int overload, int early_release) {
+    set_up_with_period(wait_for_go, true, 3600000ull * MS);
+    OK(dagtime_runtime_set_jobs(runtime, 4));
+    OK(dagtime_runtime_set_overload(runtime, overload, 8));
+    if (early_release >= 0) OK(dagtime_runtime_set_early_release(runtime, early_release));
+    start_one_job();
+    for (int job = 1; job < 4; job++) dagtime_runtime_release(runtime, 0, NULL, 0, NULL);
+    ADD(go);
+    return finish();
+}
+
+static void early_releases_start_unless_another_rule_is_named(void) {
+    TRUE(burst(DAGTIME_OVERLOAD_QUEUE, -1).completed == 4);
+    TRUE(burst(DAGTIME_OVERLOAD_NEWEST, DAGTIME_EARLY_RELEASE_START).completed == 2);
+    TRUE(burst(DAGTIME_OVERLOAD_QUEUE, DAGTIME_EARLY_RELEASE_REFUSE).completed == 1);
+}
+
 static void round_upwards(void *cpus, size_t worker) {
     cpu_set_t own;
     TRUE(sched_getaffinity(0, sizeof own, &own) == 0 && CPU_EQUAL(&own, (cpu_set_t *)cpus));
@@ -196,6 +224,7 @@ int main(void) {
     a_stuck_node_may_use_the_runtime_after_it_is_freed();
     a_node_may_free_its_runtime();
     nodes_get_the_rounding_that_the_start_hook_chose();
+    early_releases_start_unless_another_rule_is_named();
     puts("the host's tests pass");
     return 0;
 }

@@ -37,7 +37,7 @@ pub struct Builder {
     pub(super) collection: Collection,
     pub(super) reservation: Option<ReservationKind>,
     pub(super) costs: Costs,
-    /// All but `releases` and `hang_limit`.
+    /// All but `releases`, `tasks` and `hang_limit`.
     pub(super) rules: Rules,
     pub(super) hang_limit: Option<Duration>,
     pub(super) grace: Option<Duration>,
@@ -147,7 +147,9 @@ impl Builder {
         self
     }
 
-    /// Sets what becomes of a release sooner than a period after the last: it is deferred, unless given.
+    /// Sets what becomes of a release that comes sooner than its task's period and
+    /// [jitter](Task::jitter) allow: its job starts at once, unless given. If another rule holds a
+    /// task's data back for more than a period, there is a [warning](crate::Summary::warnings).
     pub fn early_release(mut self, rule: EarlyRelease) -> Self {
         self.rules.early_release = rule;
         self

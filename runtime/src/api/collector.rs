@@ -16,6 +16,7 @@ use super::watch::{Finding, Watch};
 use crate::analysis::Plan;
 use crate::dispatch::Event;
 use crate::error::{Error, Result};
+use crate::model::{Nanos, format_time};
 use crate::record::{self, Closing, Recorder};
 use crate::{exec, os};
 
@@ -95,6 +96,8 @@ pub(super) struct Collector {
     ports: Vec<Ports>,
     hooks: Vec<Hook>,
     watch: Watch,
+    /// By task: whether its lag has been reported.
+    lagging: Vec<bool>,
     /// How often the application's code panicked on this thread, and its first message.
     panics: Option<(u64, String)>,
 }
@@ -135,7 +138,8 @@ impl Collector {
             bounded,
             run: watch.run(),
         });
-        Self { plan, shared, ports, hooks, watch, panics: None }
+        let lagging = vec![false; plan.tasks.len()];
+        Self { plan, shared, ports, hooks, watch, lagging, panics: None }
     }
 
     pub fn shared(&self) -> Arc<Shared> {
@@ -194,6 +198,21 @@ impl Collector {
         }
     }
 
+    /// Warns once for each task whose releases the rule for early ones holds back by over a period.
+    fn check_lag(&mut self, task: usize, lag: Nanos) {
+        let planned = &self.plan.tasks[task];
+        if lag > planned.period && !std::mem::replace(&mut self.lagging[task], true) {
+            let warning = format!(
+                "task `{}`: deferring or refusing its early releases held its data back for {}, \
+                 more than its period of {}; let early releases start, or declare their jitter",
+                planned.task.name(),
+                format_time(lag),
+                format_time(planned.period)
+            );
+            self.warn(vec![Finding { warning, ends_realtime: false }]);
+        }
+    }
+
     fn warn(&mut self, news: Vec<Finding>) {
         for Finding { warning, ends_realtime } in news {
             if let Some(recorder) = &mut self.shared.state.lock().recorder {
@@ -220,6 +239,7 @@ impl Collector {
         drop(state);
         let Some(record) = record else { return };
         let task = record.end.task;
+        self.check_lag(task, record.end.lag);
         let job = Job::new(self.plan.clone(), record, self.shared.bounded);
         self.ports[task].outlets.iter_mut().for_each(|outlet| outlet.deliver(&job));
         for hook in 0..self.hooks.len() {

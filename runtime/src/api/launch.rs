@@ -11,7 +11,7 @@ use super::runtime::Runtime;
 use super::task::Task;
 use super::watch::Watch;
 use crate::analysis::{self, Plan, PlanOptions};
-use crate::dispatch::{Releases, Rules};
+use crate::dispatch::{Releases, Rules, TaskRules};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::to_nanos;
 use crate::record::{Output, Recorder, RunInfo};
@@ -71,7 +71,10 @@ impl Builder {
             true => Releases::Manual,
             false => Releases::Periodic,
         };
+        // Only a synthetic task acts out its jitter.
+        let own = |task: &Task| TaskRules { punctual: task.has_closures(), ..TaskRules::default() };
         Ok(Rules {
+            tasks: self.tasks.iter().map(own).collect(),
             releases: self.tasks.iter().map(source).collect(),
             hang_limit: self.hang_limit.map(|t| to_nanos(t, "the hang limit")).transpose()?,
             ..self.rules.clone()

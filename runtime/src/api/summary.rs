@@ -62,7 +62,7 @@ impl Summary {
         sentences.iter().map(|sentence| printable(sentence)).collect::<Vec<_>>().join("\n")
     }
 
-    /// Whether the jobs ran under `SCHED_FIFO`.
+    /// Whether the jobs ran under `SCHED_FIFO`, and on their CPUs, throughout.
     pub fn realtime(&self) -> bool {
         self.record.realtime
     }

@@ -21,7 +21,7 @@ pub(super) struct Watch {
     confined: bool,
 }
 
-/// Something that the watch has newly found.
+/// Something to warn of while the run goes on.
 pub(super) struct Finding {
     pub warning: String,
     /// The workers no longer have the CPUs or the priority that the bounds assume.

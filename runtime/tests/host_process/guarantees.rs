@@ -4,7 +4,7 @@ use std::sync::mpsc;
 use std::time::Duration;
 
 use dagtime::internals::os;
-use dagtime::{ErrorKind, Policy, ReservationKind, Runtime, Task};
+use dagtime::{EarlyRelease, ErrorKind, Policy, ReservationKind, Runtime, Task};
 use nix::sched::{CpuSet, sched_setaffinity};
 use nix::sys::resource::{Resource, setrlimit};
 use nix::unistd::Pid;
@@ -171,4 +171,32 @@ fn a_command_that_requires_real_time_fails_if_it_loses_it() {
     let said = String::from_utf8_lossy(&output.stderr);
     assert!(said.contains("the bounds do not hold from then on"), "{said}");
     assert_eq!(output.status.code(), Some(1));
+}
+
+#[test]
+fn data_that_is_deferred_for_over_a_period_draws_one_warning() {
+    alone(|| {
+        for (rule, warnings) in [(EarlyRelease::Defer, 1), (EarlyRelease::Start, 0)] {
+            let mut task = task("t", || ()).period(Duration::from_millis(50));
+            let (_, trigger) = task.input(());
+            let builder = Runtime::builder().task(task).cores(1).jobs(8).early_release(rule);
+            let runtime = builder.start().unwrap();
+            (0..8).for_each(|_| _ = trigger.release(|()| ()).unwrap());
+            let summary = runtime.wait().unwrap();
+            let stale = summary.warnings().iter().filter(|it| it.contains("held its data back"));
+            assert_eq!(stale.count(), warnings, "{summary}");
+        }
+    });
+}
+
+#[test]
+fn the_timer_releases_real_code_on_time_whatever_its_jitter() {
+    alone(|| {
+        let (sender, releases) = mpsc::channel();
+        let task = task("t", || ()).jitter(Duration::from_millis(4));
+        let builder = Runtime::builder().task(task).cores(1).jobs(5);
+        builder.on_job(move |job| _ = sender.send(job.release())).start().unwrap().wait().unwrap();
+        let due = (0..5).map(|job| Duration::from_millis(10 * job));
+        assert_eq!(Vec::from_iter(releases.try_iter()), Vec::from_iter(due));
+    });
 }
