@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use dagtime::internals::model::{MILLISECOND, Nanos};
-use dagtime::internals::{exec, os};
+use dagtime::internals::{analysis, os};
 use nix::sched::{CpuSet, sched_setaffinity};
 use nix::sys::time::TimeSpec;
 use nix::time::{ClockId, ClockNanosleepFlags, clock_nanosleep};
@@ -42,9 +42,11 @@ pub struct Burst<'a> {
     pub cpus: &'a [usize],
     pub release: Release,
     pub period: Nanos,
+    /// Whether a release that finds dagtime busy waits. Otherwise it is skipped, as a peer's is.
+    pub queue: bool,
     /// The first jobs, at least one, are not measured.
     pub warm_up: u64,
-    /// Releases in all. One that comes while a job is under way is skipped.
+    /// Releases in all.
     pub jobs: u64,
     /// Back to back, a slow peer gets no more jobs once it has been measured for this long.
     pub limit: Nanos,
@@ -75,7 +77,8 @@ impl Burst<'_> {
         // Written once, so that no page fault falls into a job.
         sample.responses.resize(self.jobs as usize, Nanos::MAX);
         sample.responses.clear();
-        let early = if self.release == Release::Early { exec::early_wake(self.period) } else { 0 };
+        let early =
+            if self.release == Release::Early { analysis::early_wake(self.period) } else { 0 };
         let origin = os::now() + MILLISECOND;
         let (mut number, mut last_end, mut cpu_before) = (0, 0, 0);
         let mut stop = Nanos::MAX;

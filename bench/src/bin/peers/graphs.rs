@@ -60,6 +60,13 @@ impl Shape {
         }
     }
 
+    /// Four chains of eight nodes that take `node`, between an empty fork and an empty join.
+    pub fn chains(node: Nanos) -> Result<Dag> {
+        let dag = chains(4, 8)?;
+        let inner = 1..dag.node_count() - 1;
+        Ok(dag.with_wcets(|v| if inner.contains(&v) { node } else { 0 })?)
+    }
+
     /// The graph with nodes that take `node` on average.
     pub fn sized(&self, node: Nanos) -> Result<Dag> {
         let weights = &self.weights;
@@ -72,6 +79,14 @@ impl Shape {
     pub fn node_for(&self, job: Nanos, cores: usize) -> Result<Nanos> {
         Ok(job * job / lower_bound(&self.sized(job)?, cores).max(1))
     }
+}
+
+/// Node 0 forks into `count` chains of `length` nodes, numbered chain by chain. The last node joins them.
+pub fn chains(count: usize, length: usize) -> Result<Dag> {
+    let join = count * length + 1;
+    let into = (1..join).map(|v| (if (v - 1).is_multiple_of(length) { 0 } else { v - 1 }, v));
+    let edges: Vec<_> = into.chain((1..=count).map(|chain| (chain * length, join))).collect();
+    Ok(Dag::numbered(&vec![1; join + 1], &edges)?)
 }
 
 /// The longest path from each node on, with every node counting for at least 1.

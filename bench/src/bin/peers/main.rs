@@ -3,7 +3,9 @@
 mod burst;
 mod cell;
 mod executors;
+mod filters;
 mod graphs;
+mod hog;
 mod plots;
 mod tables;
 mod targets;
@@ -15,42 +17,48 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use dagtime::internals::formats::parse_duration;
-use dagtime::internals::model::{MICROSECOND, Nanos};
+use dagtime::internals::model::{MICROSECOND, MILLISECOND, Nanos};
 use dagtime::internals::os;
 
 use burst::Release;
-use cell::Cell;
+use cell::{Cell, Cores};
 use executors::Executor;
 use graphs::Shape;
-use targets::Verdict;
+use targets::{Setup, Target};
 
-/// The graph on which the targets are judged with the most jobs.
+/// The graph on which the targets are judged, unless others are named.
 const MAIN_GRAPH: &str = "sparse";
+const NODES: [Nanos; 4] = [0, 10 * MICROSECOND, 100 * MICROSECOND, MILLISECOND];
 
 const EXAMPLES: &str = "\
 Examples:
   cargo run --release -p dagtime-bench --bin peers
   peers --targets 1,3
-  peers --targets 3 --graphs chain,wavefront --executors dagtime,rayon
+  peers --targets 4 --graphs chain,wavefront --executors dagtime,rayon
   peers --nodes 1us --release back-to-back --scale 5";
 
 /// Run the same graphs on dagtime and on other executors, in turns, pinned under SCHED_FIFO.
 ///
-/// The whole run takes about three minutes on two cores, and wants an otherwise idle machine.
+/// dagtime runs through its public interface, under every policy and with recording on; with empty
+/// nodes also unrecorded. Each executor gets bursts of up to 200 ms in turn, and a rest after each
+/// keeps the kernel from throttling it. A periodic response runs from the nominal release to the end
+/// of the last node. Back to back, the time runs from one job's end to the next; for dagtime, a node
+/// of the first job queues all the others.
+///
+/// A target takes 10 to 20 s. Without --targets the run measures every graph and node size, and then
+/// the targets, which takes several minutes. It wants an otherwise idle machine.
 #[derive(Parser)]
 #[command(after_help = EXAMPLES)]
 struct Args {
-    /// Measure only what these targets need, on the sparse graph unless --graphs is given:
-    /// 1 periodic response, 2 real against simulated, 3 time a node, 4 CPU time
-    #[arg(long, value_delimiter = ',', value_parser = clap::value_parser!(u8).range(1..=4))]
+    /// Measure only these targets. 2, 4 and 5 use the sparse graph unless --graphs is given
+    #[arg(long, value_delimiter = ',')]
     #[arg(conflicts_with_all = ["nodes", "release"])]
-    targets: Vec<u8>,
+    targets: Vec<Target>,
     /// Only these graphs: chain, fork-join, wavefront, sparse, dense, robot; or all
     #[arg(long, value_delimiter = ',')]
     graphs: Vec<String>,
-    /// The mean times of a node
+    /// Only these mean times of a node [default: 0ns,10us,100us,1ms]
     #[arg(long, value_delimiter = ',', value_parser = parse_duration)]
-    #[arg(default_value = "0ns,10us,100us,1ms")]
     nodes: Vec<Nanos>,
     /// Only these ways to release
     #[arg(long, value_delimiter = ',')]
@@ -102,21 +110,32 @@ fn main() -> Result<()> {
     let (executors, shapes) = (args.executors(&mut page)?, args.shapes(&mut page)?);
     page.add("\n");
 
-    let (mut cells, mut verdicts) = (Vec::new(), Vec::new());
     for shape in &shapes {
         let tiny = Cell::new(shape, MICROSECOND, cpus.len())?;
         executors.iter().try_for_each(|executor| tiny.check(executor, &cpus))?;
-        for mut cell in args.cells(shape, &executors, cpus.len())? {
+    }
+    let setup = Setup { shapes: &shapes, executors: &executors, cpus: &cpus, scale: args.scale };
+    let mut cells = args.survey(&setup)?;
+    for cell in &mut cells {
+        cell.measure(&cpus)?;
+        page.add(&tables::cell(cell));
+    }
+    let surveyed = cells.len();
+
+    let main = shapes.iter().position(|shape| shape.name == MAIN_GRAPH && args.graphs.is_empty());
+    let setup = Setup { shapes: main.map_or(&shapes, |main| &shapes[main..=main]), ..setup };
+    let mut verdicts = Vec::new();
+    for &target in args.targets() {
+        for mut cell in target.cells(&setup)? {
             cell.measure(&cpus)?;
             page.add(&tables::cell(&cell));
-            verdicts.extend(targets::judge(&cell, cpus.len())?);
+            verdicts.extend(target.judge(&cell, cpus.len())?);
             cells.push(cell);
         }
+        if target == Target::CpuTime {
+            verdicts.extend(targets::judge_idle(&setup)?);
+        }
     }
-    if args.targets.contains(&4) || args.targets.is_empty() && args.release.is_empty() {
-        verdicts.extend(args.cpu_verdicts(&shapes, &executors, &cpus)?);
-    }
-    verdicts.sort_by_key(|verdict| verdict.target);
     if !verdicts.is_empty() {
         page.add(&tables::verdicts(&verdicts));
     }
@@ -124,10 +143,11 @@ fn main() -> Result<()> {
     let write = || {
         std::fs::write(args.out.join("results.md"), &page.0)?;
         std::fs::write(args.out.join("results.csv"), tables::csv(&cells))?;
-        args.releases().iter().try_for_each(|&release| plots::write(&args.out, &cells, release))
+        let plot = |&release| plots::write(&args.out, &cells[..surveyed], release);
+        args.releases().iter().try_for_each(plot)
     };
     write().with_context(|| format!("cannot write into {}", args.out.display()))?;
-    eprintln!("\nTables and plots are in {}", args.out.display());
+    eprintln!("\nThe results are in {}", args.out.display());
     Ok(())
 }
 
@@ -182,62 +202,38 @@ impl Args {
         if self.release.is_empty() { Release::value_variants() } else { &self.release }
     }
 
-    fn cells(&self, shape: &Shape, executors: &[Executor], cores: usize) -> Result<Vec<Cell>> {
+    /// Those named, or all unless the run is limited to some node sizes or ways to release.
+    fn targets(&self) -> &[Target] {
+        let whole = self.targets.is_empty() && self.nodes.is_empty() && self.release.is_empty();
+        if whole { Target::value_variants() } else { &self.targets }
+    }
+
+    /// A cell for every graph and node size, unless only targets are wanted.
+    fn survey(&self, setup: &Setup) -> Result<Vec<Cell>> {
+        let nodes = if self.nodes.is_empty() { &NODES[..] } else { &self.nodes };
         let mut cells = Vec::new();
-        for &node in &self.nodes {
-            let mut cell = Cell::new(shape, node, cores)?;
-            let target = self.targets.iter().find(|&&target| targets::node(target) == Some(node));
-            for &release in self.releases() {
-                let needed = |executor: &&Executor| {
-                    self.targets.is_empty()
-                        || target.is_some_and(|&target| targets::needs(target, executor, release))
-                };
-                for &executor in executors.iter().filter(needed) {
-                    cell.add(executor, release, self.jobs(shape, node, release));
+        for shape in setup.shapes.iter().filter(|_| self.targets.is_empty()) {
+            for &node in nodes {
+                let mut cell = Cell::new(shape, node, setup.cpus.len())?;
+                for &release in self.releases() {
+                    for &executor in setup.executors {
+                        cell.add(executor, release, Cores::All, setup.scaled(jobs(node, release)));
+                    }
                 }
+                cells.extend((!cell.series.is_empty()).then_some(cell));
             }
-            cells.extend((!cell.series.is_empty()).then_some(cell));
         }
         Ok(cells)
     }
+}
 
-    /// The most where jobs are short and the executors differ the most.
-    fn jobs(&self, shape: &Shape, node: Nanos, release: Release) -> u64 {
-        let (periodic, back_to_back) = match node / MICROSECOND {
-            0 => (100, 2_000),
-            1..50 => (if shape.name == MAIN_GRAPH { 800 } else { 250 }, 200),
-            50..500 => (40, 30),
-            _ => (3, 3),
-        };
-        self.scaled(if release == Release::BackToBack { back_to_back } else { periodic })
-    }
-
-    fn scaled(&self, jobs: u64) -> u64 {
-        (jobs as f64 * self.scale).ceil() as u64
-    }
-
-    fn cpu_verdicts(
-        &self,
-        shapes: &[Shape],
-        executors: &[Executor],
-        cpus: &[usize],
-    ) -> Result<Vec<Verdict>> {
-        let mut verdicts = Vec::new();
-        let Some(&paths) = executors.iter().find(|executor| executor.name == executors::PATHS)
-        else {
-            return Ok(verdicts);
-        };
-        for shape in shapes {
-            let node = shape.node_for(targets::CPU_JOB, cpus.len())?;
-            let mut cell = Cell::new(shape, node, cpus.len())?;
-            cell.period = targets::CPU_PERIOD;
-            cell.add(paths, Release::Early, self.scaled(60));
-            cell.measure(cpus)?;
-            verdicts.extend(targets::judge_cpu(&cell, cpus.len()));
-        }
-        let dag = shapes[0].sized(MICROSECOND)?;
-        let used = executors::ours::idle_cpu_time(dag, cpus, targets::IDLE_WINDOW)?;
-        verdicts.push(targets::judge_idle(used));
-        Ok(verdicts)
-    }
+/// The most where jobs are short and the executors differ the most.
+fn jobs(node: Nanos, release: Release) -> u64 {
+    let (periodic, back_to_back) = match node / MICROSECOND {
+        0 => (100, 2_000),
+        1..50 => (250, 200),
+        50..500 => (40, 30),
+        _ => (3, 3),
+    };
+    if release == Release::BackToBack { back_to_back } else { periodic }
 }

@@ -11,7 +11,7 @@ use crate::burst::Release;
 use crate::cell::{Cell, Series};
 use crate::tables::node_size;
 
-const PANEL: (u32, u32) = (420, 270);
+const PANEL: (u32, u32) = (490, 380);
 /// The axis is logarithmic, so anything less is drawn here.
 const LEAST: f64 = 100.0;
 
@@ -54,7 +54,7 @@ fn panel(area: &Area, cell: &Cell, release: Release, marks: Marks) -> Result<()>
         .margin(8)
         .margin_right(24)
         .x_label_area_size(22)
-        .y_label_area_size(125)
+        .y_label_area_size(195)
         .build_cartesian_2d(
             (decade(least)..decade(most) * 10.0).log_scale(),
             -1..series.len() as i32,

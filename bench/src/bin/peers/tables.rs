@@ -43,10 +43,12 @@ pub fn cell(cell: &Cell) -> String {
     let row = |series: &Series| {
         let periodic = series.executor.is_ours() && series.release != Release::BackToBack;
         let release = if periodic { "periodic" } else { series.release.name() };
-        let names = [release.into(), series.executor.name.into(), series.count().to_string()];
+        let (cores, jobs) = (series.cores.to_string(), series.count().to_string());
+        let names = [release.into(), series.executor.name.into(), cores, jobs];
         names.into_iter().chain(figures(series).map(micros)).collect()
     };
-    let header = ["release", "executor", "jobs", "p50 µs", "p99 µs", "max µs", "CPU µs a job"];
+    let header =
+        ["release", "executor", "cores", "jobs", "p50 µs", "p99 µs", "max µs", "CPU µs a job"];
     format!(
         "## {}, {} {}\n\nLower bound {}, volume {}, period {}.\n\n{}\n",
         cell.graph,
@@ -62,7 +64,7 @@ pub fn cell(cell: &Cell) -> String {
 pub fn verdicts(verdicts: &[Verdict]) -> String {
     let row = |verdict: &Verdict| {
         vec![
-            verdict.target.to_string(),
+            (verdict.target as u8).to_string(),
             verdict.graph.into(),
             verdict.what.clone(),
             micros(verdict.ours),
@@ -79,18 +81,19 @@ pub fn verdicts(verdicts: &[Verdict]) -> String {
 pub fn csv(cells: &[Cell]) -> String {
     let mut text = String::from(
         "graph,nodes,node_ns,lower_bound_ns,period_ns,release,executor,jobs,\
-         p50_ns,p99_ns,max_ns,cpu_per_job_ns\n",
+         p50_ns,p99_ns,max_ns,cpu_per_job_ns,cores\n",
     );
     for cell in cells {
         let Cell { graph, node, lower_bound, period, .. } = cell;
         for series in &cell.series {
             text += &format!(
-                "{graph},{},{node},{lower_bound},{period},{},{},{},{}\n",
+                "{graph},{},{node},{lower_bound},{period},{},{},{},{},{}\n",
                 cell.dag.node_count(),
                 series.release.name(),
                 series.executor.name,
                 series.count(),
                 figures(series).map(|time| time.to_string()).join(","),
+                series.cores,
             );
         }
     }

@@ -1,43 +1,59 @@
-//! What dagtime aims at, as ratios within one run.
+//! What dagtime aims at, as ratios within one run: what to measure for each, and how to judge it.
 
-use anyhow::Result;
-use dagtime::internals::analysis::{Policy, width};
-use dagtime::internals::model::{MICROSECOND, MILLISECOND, Nanos, format_time};
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use dagtime::Policy;
+use dagtime::internals::analysis::{self, PlanOptions, width};
+use dagtime::internals::dispatch::{Event, Rules};
+use dagtime::internals::model::{MICROSECOND, MILLISECOND, Nanos, Task, format_time};
+use dagtime::internals::sim;
 
 use crate::burst::Release::{self, BackToBack, Early, Timer};
-use crate::cell::{Cell, Series};
-use crate::executors::{BEST, Executor, PATHS, PATHS_NP, STEALING, ours};
+use crate::cell::{Cell, Cores, Series};
+use crate::executors::{Executor, ours};
+use crate::filters::Kernel;
+use crate::graphs::Shape;
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Target {
+    /// A held core. A thread of higher priority holds the first core for 7 ms of every 10, and in
+    /// other bursts the second. A periodic job has 4 chains of 8 nodes of 4 µs, between an empty
+    /// fork and join. Late jobs queue, so every release counts. Each policy's median response is at
+    /// most 1.5 times its own on one free core. The CPU time shown includes that thread's
+    #[value(name = "1")]
+    HeldCore = 1,
+    /// Short nodes. With periodic jobs of 50 nodes of 10 µs, the median response of paths, paths-np
+    /// and ranked exceeds the simulated one by no more than that of the best early-woken peer
+    /// exceeds the lower bound
+    #[value(name = "2")]
+    ShortNodes,
+    /// The data kernel. Every 1 ms, 16,384 floats go through 4 bands of 8 filter stages, in typed
+    /// node outputs for dagtime and in equal buffers for rayon; every job's result is checked. The
+    /// median response of paths is at most 0.9 times rayon's, on a plain timer and woken early
+    #[value(name = "3")]
+    DataKernel,
+    /// Empty nodes. Back to back, a job of paths or paths-np takes at most 5 times the best peer's
+    /// median time, and at most twice unrecorded
+    #[value(name = "4")]
+    EmptyNodes,
+    /// CPU time. With jobs of 1 ms every 10 ms, paths uses at most 5% of a core beyond the nodes'
+    /// time, and nothing while no job is due
+    #[value(name = "5")]
+    CpuTime,
+}
+
+/// No divisor of the held core's cycle, so that releases meet every part of it.
+const HELD_PERIOD: Nanos = 1_270 * MICROSECOND;
 /// The rate and the length of the jobs whose CPU time is judged.
-pub const CPU_PERIOD: Nanos = 10 * MILLISECOND;
-pub const CPU_JOB: Nanos = MILLISECOND;
+const CPU_PERIOD: Nanos = 10 * MILLISECOND;
+const CPU_JOB: Nanos = MILLISECOND;
 /// How long the idle runtime is watched.
-pub const IDLE_WINDOW: Nanos = 300 * MILLISECOND;
-
-/// The node time at which target 1, 2 or 3 is judged.
-pub fn node(target: u8) -> Option<Nanos> {
-    match target {
-        1 => Some(10 * MICROSECOND),
-        2 => Some(100 * MICROSECOND),
-        3 => Some(0),
-        _ => None,
-    }
-}
-
-/// Whether target 1, 2 or 3 needs this series.
-pub fn needs(target: u8, executor: &Executor, release: Release) -> bool {
-    let among = |ours: &[&str]| !executor.is_ours() || ours.contains(&executor.name);
-    match target {
-        1 => release != BackToBack && among(&[BEST]),
-        2 => release == Early && executor.name == PATHS,
-        3 => release == BackToBack && among(&[STEALING, PATHS_NP]),
-        _ => false,
-    }
-}
+const IDLE_WINDOW: Nanos = 300 * MILLISECOND;
 
 /// One ratio, and the most that it may be.
 pub struct Verdict {
-    pub target: u8,
+    pub target: Target,
     pub graph: &'static str,
     pub what: String,
     pub ours: Nanos,
@@ -57,74 +73,151 @@ impl Verdict {
     }
 }
 
-/// Targets 1 to 3, as far as `cell` has their series.
-pub fn judge(cell: &Cell, cores: usize) -> Result<Vec<Verdict>> {
-    let mut verdicts = Vec::new();
-    let graph = cell.graph;
-    let mut compare =
-        |target, name, release, what: &str, most, figure: &dyn Fn(&Series) -> Nanos| {
-            let peers = cell.under(release).filter(|series| !series.executor.is_ours());
-            let best = peers.map(|series| (figure(series), series.executor.name)).min();
-            if let Some((own, (against, source))) = cell.find(name, release).zip(best)
-                && node(target) == Some(cell.node)
-            {
-                let (what, ours) = (what.to_owned(), figure(own));
-                verdicts.push(Verdict { target, graph, what, ours, against, source, most });
+/// What the targets are measured on.
+pub struct Setup<'a> {
+    pub shapes: &'a [Shape],
+    pub executors: &'a [Executor],
+    pub cpus: &'a [usize],
+    /// Multiplies the number of jobs.
+    pub scale: f64,
+}
+
+impl Setup<'_> {
+    pub fn scaled(&self, jobs: u64) -> u64 {
+        (jobs as f64 * self.scale).ceil() as u64
+    }
+}
+
+impl Target {
+    /// The cells to measure, less those that no executor at hand belongs in.
+    pub fn cells(self, setup: &Setup) -> Result<Vec<Cell>> {
+        let cores = setup.cpus.len();
+        let each_shape = |node: &dyn Fn(&Shape) -> Result<Nanos>| -> Result<Vec<Cell>> {
+            setup.shapes.iter().map(|shape| Cell::new(shape, node(shape)?, cores)).collect()
+        };
+        let mut cells = match self {
+            Self::HeldCore => {
+                let cell = Cell::of("chains", Shape::chains(4 * MICROSECOND)?, cores)?;
+                vec![Cell { node: 4 * MICROSECOND, period: HELD_PERIOD, queue: true, ..cell }]
+            }
+            Self::ShortNodes => each_shape(&|_| Ok(10 * MICROSECOND))?,
+            Self::DataKernel => {
+                let kernel = Arc::new(Kernel::measure()?);
+                let cell = Cell::of("filters", kernel.dag.clone(), cores)?;
+                vec![Cell { period: MILLISECOND, kernel: Some(kernel), ..cell }]
+            }
+            Self::EmptyNodes => each_shape(&|_| Ok(0))?,
+            Self::CpuTime => {
+                let cells = each_shape(&|shape| shape.node_for(CPU_JOB, cores))?;
+                cells.into_iter().map(|cell| Cell { period: CPU_PERIOD, ..cell }).collect()
             }
         };
-    for (release, most) in [(Timer, 0.2), (Early, 1.0)] {
-        for percent in [50, 99] {
-            let what = format!("best, p{percent} above the lower bound, {}", release.name());
-            let above = |s: &Series| s.percentile(percent).saturating_sub(cell.lower_bound);
-            compare(1, BEST, release, &what, most, &above);
+        for cell in &mut cells {
+            for &executor in setup.executors {
+                let mut add = |release, cores, jobs| {
+                    cell.add(executor, release, cores, setup.scaled(jobs));
+                };
+                match self {
+                    Self::HeldCore if executor.is_ours() && cores > 1 => {
+                        let all = [Cores::One, Cores::Held(0), Cores::Held(1)];
+                        all.into_iter().for_each(|cores| add(Early, cores, 450));
+                    }
+                    Self::ShortNodes => add(Early, Cores::All, 800),
+                    Self::DataKernel if executor.is_ours() || executor.name == "rayon" => {
+                        add(Timer, Cores::All, 1_200);
+                        add(Early, Cores::All, 1_200);
+                    }
+                    Self::EmptyNodes => add(BackToBack, Cores::All, 8_000),
+                    Self::CpuTime if is_default(&executor) => add(Early, Cores::All, 200),
+                    _ => {}
+                }
+            }
         }
+        cells.retain(|cell| !cell.series.is_empty());
+        Ok(cells)
     }
-    // A job's time, since that of a node is only some nanoseconds. The ratio is the same.
-    let median = |series: &Series| series.percentile(50);
-    compare(3, STEALING, BackToBack, "stealing, unrecorded, p50 of a job", 1.0, &median);
-    compare(3, PATHS_NP, BackToBack, "paths-np, recorded, p50 of a job", 2.0, &median);
 
-    if let Some(paths) = cell.find(PATHS, Early).filter(|_| node(2) == Some(cell.node)) {
-        verdicts.push(Verdict {
-            target: 2,
-            graph,
-            what: "paths, p50".into(),
-            ours: paths.percentile(50),
-            against: ours::simulated(&cell.dag, cell.period, cores, Policy::Paths)?,
-            source: "simulated",
-            most: 1.05,
-        });
+    /// The verdicts on one of its cells, once that is measured.
+    pub fn judge(self, cell: &Cell, cores: usize) -> Result<Vec<Verdict>> {
+        let median = |series: &Series| series.percentile(50);
+        let best_peer = |release: Release| {
+            let peers = cell.under(release).filter(|series| !series.executor.is_ours());
+            peers.map(|series| (median(series), series.executor.name)).min()
+        };
+        let mut verdicts = Vec::new();
+        for series in &cell.series {
+            let Some(policy) = series.executor.policy() else { continue };
+            let name = series.executor.name.trim_start_matches("dagtime-");
+            let mut add = |what: &str, ours, against: Option<(Nanos, &'static str)>, most| {
+                verdicts.extend(against.map(|(against, source)| {
+                    let (what, graph) = (format!("{name}, {what}"), cell.graph);
+                    Verdict { target: self, graph, what, ours, against, source, most }
+                }));
+            };
+            match (self, policy) {
+                (Self::HeldCore, _) if series.cores != Cores::One => {
+                    let alone = cell.find(series.executor.name, Early, Cores::One);
+                    let alone = alone.map(|alone| (median(alone), "on one core"));
+                    add(&format!("p50, {}", series.cores), median(series), alone, 1.5);
+                }
+                (Self::ShortNodes, Policy::Paths | Policy::PathsNp | Policy::Ranked) => {
+                    let ours = median(series).saturating_sub(simulated(cell, cores, policy)?);
+                    let above =
+                        |(time, name): (Nanos, _)| (time.saturating_sub(cell.lower_bound), name);
+                    add("p50 above the simulated time", ours, best_peer(Early).map(above), 1.0);
+                }
+                (Self::DataKernel, Policy::Paths) => {
+                    add("p50, peer on a plain timer", median(series), best_peer(Timer), 0.9);
+                    add("p50, peer woken early", median(series), best_peer(Early), 0.9);
+                }
+                (Self::EmptyNodes, Policy::Paths | Policy::PathsNp) => {
+                    let most = if series.executor.records() { 5.0 } else { 2.0 };
+                    add("p50 of a job", median(series), best_peer(BackToBack), most);
+                }
+                (Self::CpuTime, _) => {
+                    let beyond = series.cpu_per_job().saturating_sub(cell.dag.volume());
+                    // A narrow graph leaves the other cores asleep, and they must not lower the mean.
+                    let mean = beyond / cores.min(width(&cell.dag)) as u64;
+                    let what =
+                        format!("{} jobs, CPU beyond the nodes', a core", format_time(CPU_JOB));
+                    add(&what, mean, Some((cell.period, "the period")), 0.05);
+                }
+                _ => {}
+            }
+        }
+        Ok(verdicts)
     }
-    Ok(verdicts)
 }
 
-/// Target 4, on a cell of [`CPU_JOB`] jobs at [`CPU_PERIOD`].
-pub fn judge_cpu(cell: &Cell, cores: usize) -> Option<Verdict> {
-    let beyond = cell.find(PATHS, Early)?.cpu_per_job().saturating_sub(cell.dag.volume());
-    Some(Verdict {
-        target: 4,
-        graph: cell.graph,
-        what: format!(
-            "paths, {} jobs, CPU beyond the nodes', mean of the cores",
-            format_time(CPU_JOB)
-        ),
-        // A narrow graph leaves the other cores asleep, and they must not lower the mean.
-        ours: beyond / cores.min(width(&cell.dag)) as u64,
-        against: cell.period,
-        source: "the period",
-        most: 0.05,
-    })
+fn is_default(executor: &Executor) -> bool {
+    executor.policy() == Some(Policy::default()) && executor.records()
 }
 
-/// Target 4, on the CPU time used in [`IDLE_WINDOW`].
-pub fn judge_idle(used: Nanos) -> Verdict {
-    Verdict {
-        target: 4,
+/// Watches an idle runtime, for [`Target::CpuTime`].
+pub fn judge_idle(setup: &Setup) -> Result<Option<Verdict>> {
+    if !setup.executors.iter().any(is_default) {
+        return Ok(None);
+    }
+    Ok(Some(Verdict {
+        target: Target::CpuTime,
         graph: "-",
         what: "paths, CPU with no job due".into(),
-        ours: used,
+        ours: ours::idle_cpu_time(Shape::chains(MICROSECOND)?, setup.cpus, IDLE_WINDOW)?,
         against: IDLE_WINDOW,
         source: "the time watched",
         most: 0.0,
-    }
+    }))
+}
+
+/// A job's response time on cores that cost nothing.
+fn simulated(cell: &Cell, cores: usize, policy: Policy) -> Result<Nanos> {
+    let task = Task::new("bench", cell.dag.clone()).with_period(cell.period)?;
+    let plan = analysis::plan(&[task], &PlanOptions { policy, ..PlanOptions::new(cores) })?;
+    let mut response = None;
+    sim::simulate(&plan, &Rules { jobs: Some(1), ..Rules::default() }, |event| {
+        if let Event::Job(end) = event {
+            response = Some(end.end - end.release);
+        }
+    })?;
+    response.context("the simulation ran no job")
 }

@@ -1,11 +1,14 @@
 //! The node bodies, which are the same for every executor.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use anyhow::{Result, ensure};
 use dagtime::internals::model::{Dag, MICROSECOND, Nanos, NodeId};
 use dagtime::internals::os;
+
+use crate::filters::Filters;
 
 /// A longer gap between two readings of the clock is time off the core, and no work.
 const GAP: Nanos = MICROSECOND;
@@ -22,6 +25,8 @@ pub enum Extra {
 
 pub struct Work {
     pub dag: Dag,
+    /// With these the nodes compute. Otherwise each spins for its time in `dag`.
+    pub filters: Option<Arc<Filters>>,
     extra: Extra,
     last_end: AtomicU64,
     runs: Vec<AtomicU64>,
@@ -31,14 +36,25 @@ pub struct Work {
 impl Work {
     pub fn new(dag: Dag, extra: Extra) -> Self {
         let runs = dag.nodes().map(|_| AtomicU64::new(0)).collect();
-        Self { dag, extra, last_end: AtomicU64::new(0), runs, disorder: AtomicBool::new(false) }
+        let (last_end, disorder) = Default::default();
+        Self { dag, filters: None, extra, last_end, runs, disorder }
+    }
+
+    pub fn with_filters(self, filters: Option<Filters>) -> Self {
+        Self { filters: filters.map(Arc::new), ..self }
     }
 
     /// Never inlined, since the peers in C could not do that either.
     #[inline(never)]
     pub fn run(&self, node: NodeId) {
-        let time = self.dag.wcet(node);
-        let end = (time > 0).then(|| burn(time));
+        let end = match (&self.filters, self.dag.wcet(node)) {
+            (Some(filters), _) => {
+                filters.run(node);
+                None
+            }
+            (None, 0) => None,
+            (None, time) => Some(burn(time)),
+        };
         match self.extra {
             Extra::Stamp if self.dag.successors(node).is_empty() => {
                 // Relaxed: it is read after the executor has handed the job back.

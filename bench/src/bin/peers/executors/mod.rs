@@ -6,7 +6,7 @@ mod rayon;
 mod threads;
 
 use anyhow::{Result, anyhow};
-use dagtime::internals::analysis::Policy;
+use dagtime::Policy;
 use dagtime::internals::model::{MICROSECOND, Nanos};
 
 use crate::burst::{Burst, Sample};
@@ -29,10 +29,15 @@ pub struct Executor {
     nodes: (Nanos, Nanos),
 }
 
-pub const BEST: &str = "dagtime-best";
-pub const PATHS: &str = "dagtime-paths";
-pub const PATHS_NP: &str = "dagtime-paths-np";
-pub const STEALING: &str = "dagtime-stealing";
+/// Each policy's names: with recording, and without.
+const POLICIES: [(Policy, &str, &str); 6] = [
+    (Policy::Paths, "dagtime-paths", "dagtime-paths-unrecorded"),
+    (Policy::PathsNp, "dagtime-paths-np", "dagtime-paths-np-unrecorded"),
+    (Policy::Ranked, "dagtime-ranked", "dagtime-ranked-unrecorded"),
+    (Policy::Shaped, "dagtime-shaped", "dagtime-shaped-unrecorded"),
+    (Policy::Best, "dagtime-best", "dagtime-best-unrecorded"),
+    (Policy::Stealing, "dagtime-stealing", "dagtime-stealing-unrecorded"),
+];
 
 /// A native peer's ways, in the order of its own `enum`.
 type Variant = (&'static str, (Nanos, Nanos));
@@ -48,16 +53,16 @@ impl Executor {
     /// Those that are `wanted` and can run here, and why the other wanted ones cannot.
     pub fn all(wanted: impl Fn(&str) -> bool) -> (Vec<Self>, Vec<String>) {
         let any = |name, kind| Self { name, kind, nodes: (0, Nanos::MAX) };
-        let ours = |name, policy, record| any(name, Kind::Ours { policy, record });
-        let mut all = vec![
-            ours(BEST, Policy::Best, true),
-            ours(PATHS, Policy::Paths, true),
-            ours(PATHS_NP, Policy::PathsNp, true),
-            ours(STEALING, Policy::Stealing, false),
+        let mut all = Vec::new();
+        for (policy, recorded, unrecorded) in POLICIES {
+            let ours = |name, record| any(name, Kind::Ours { policy, record });
+            all.extend([ours(recorded, true), Self { nodes: (0, 0), ..ours(unrecorded, false) }]);
+        }
+        all.extend([
             any("rayon", Kind::Rayon),
             any("threads", Kind::Threads { placed: false }),
             any("threads-placed", Kind::Threads { placed: true }),
-        ];
+        ]);
         let mut missing = Vec::new();
         let mut add =
             |peer: &str, build: fn() -> Result<Native>, variants: &[Variant]| match variants
@@ -82,7 +87,16 @@ impl Executor {
     }
 
     pub fn is_ours(&self) -> bool {
-        matches!(self.kind, Kind::Ours { .. })
+        self.policy().is_some()
+    }
+
+    /// `None` for a peer.
+    pub fn policy(&self) -> Option<Policy> {
+        if let Kind::Ours { policy, .. } = self.kind { Some(policy) } else { None }
+    }
+
+    pub fn records(&self) -> bool {
+        matches!(self.kind, Kind::Ours { record: true, .. })
     }
 
     pub fn suits(&self, node: Nanos) -> bool {

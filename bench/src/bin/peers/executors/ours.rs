@@ -1,103 +1,128 @@
-//! dagtime itself, with this thread as the one that reads its events.
+//! dagtime itself, through its public interface alone.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::Duration;
 
-use anyhow::{Context as _, Result, ensure};
-use dagtime::internals::analysis::{self, Plan, PlanOptions, Policy};
-use dagtime::internals::dispatch::{Event, JobEnd, NodeError, Overload, Reason, Releases, Rules};
-use dagtime::internals::model::{Dag, MILLISECOND, Nanos, NodeId, SECOND, Task};
-use dagtime::internals::{exec, sim};
+use anyhow::{Context, Result, bail, ensure};
+use dagtime::internals::model::{Dag, Nanos};
+use dagtime::{Builder, Job, Outcome, Overload, Policy, Runtime, Task, Trigger};
 
 use crate::burst::{Burst, PRIORITY, Release, Sample, cpu_time, other_threads_cpu_time};
 use crate::work::{Extra, Work};
 
-struct Body(Arc<Work>);
+/// Shorter than a call to release a job, so that no release is early.
+const TINY_PERIOD: Duration = Duration::from_nanos(10);
 
-impl exec::Body for Body {
-    fn run(&self, node: NodeId, _: &exec::Context) -> Result<(), NodeError> {
-        self.0.run(node);
-        Ok(())
+/// Adds the nodes of `work`. In the first job, the first of them releases the backlog `once`.
+fn add_nodes(task: &mut Task, work: &Arc<Work>, once: Option<Backlog>) -> Result<()> {
+    if let Some(filters) = &work.filters {
+        filters.add_to(task);
+        return Ok(());
+    }
+    let dag = &work.dag;
+    for node in dag.nodes() {
+        let mut once = once.clone().filter(|_| node == dag.topological_order()[0]);
+        let work = work.clone();
+        // Even an empty node takes some time, and the order of dispatch should know.
+        let wcet = Duration::from_nanos(dag.wcet(node).max(1));
+        task.node(dag.name(node)).wcet(wcet).run(move |(), ()| {
+            if let Some(backlog) = once.take() {
+                backlog.release();
+            }
+            work.run(node);
+        });
+    }
+    Ok(dag.edges().try_for_each(|(from, to)| task.edge(dag.name(from), dag.name(to)))?)
+}
+
+/// The jobs that are to wait behind the first, so that each starts when the one before has ended.
+#[derive(Clone)]
+struct Backlog {
+    trigger: Trigger<()>,
+    jobs: u64,
+}
+
+impl Backlog {
+    fn release(self) {
+        for _ in 0..self.jobs {
+            self.trigger.release(|()| ()).expect("the queue has room for the whole burst");
+        }
     }
 }
 
-fn plan(dag: &Dag, period: Nanos, cores: usize, policy: Policy) -> Result<Plan> {
-    // Even an empty node takes some time, and the order of dispatch should know.
-    let dag = dag.with_wcets(|node| dag.wcet(node).max(1))?;
-    let task = Task::new("bench", dag).with_period(period)?;
-    Ok(analysis::plan(&[task], &PlanOptions { policy, ..PlanOptions::new(cores) })?)
+/// The run, and the trigger of its first job if they go back to back.
+fn builder(burst: &Burst, policy: Policy) -> Result<(Builder, Option<Trigger<()>>)> {
+    let (mut task, backlog) = if burst.release == Release::BackToBack {
+        let mut task = Task::new("bench").period(TINY_PERIOD).buffers(burst.jobs as usize);
+        let (_, trigger) = task.input(());
+        (task, Some(Backlog { trigger, jobs: burst.jobs - 1 }))
+    } else {
+        (Task::new("bench").period(Duration::from_nanos(burst.period)), None)
+    };
+    add_nodes(&mut task, &burst.work, backlog.clone())?;
+    let builder = Runtime::builder()
+        .task(task)
+        .cpus(burst.cpus.iter().copied())
+        .policy(policy)
+        .priority(PRIORITY)
+        .jobs(burst.jobs)
+        .overload(if burst.queue { Overload::Queue(burst.jobs as usize) } else { Overload::Skip })
+        .require_deadlines(false)
+        .hang_limit(Duration::from_secs(5));
+    Ok((builder, backlog.map(|backlog| backlog.trigger)))
 }
 
-fn start(burst: &Burst, policy: Policy, record: bool) -> Result<(exec::Handle, exec::Events)> {
-    let dag = &burst.work.dag;
-    let plan = plan(dag, burst.period, burst.cpus.len(), policy)?;
-    let back_to_back = burst.release == Release::BackToBack;
-    let rules = Rules {
-        releases: vec![if back_to_back { Releases::BackToBack } else { Releases::Periodic }],
-        jobs: Some(burst.jobs),
-        overload: Overload::Skip,
-        hang_limit: Some(5 * SECOND),
-        ..Rules::default()
-    };
-    // With every core busy, nothing is read until the burst is over. Part of the ring is kept
-    // for the ends of jobs.
-    let each_job = 2 + if record { 2 * dag.node_count() } else { 0 };
-    let options = exec::Options {
-        priority: PRIORITY,
-        record,
-        ring_size: back_to_back.then_some(1024 + burst.jobs as usize * each_job),
-        ..exec::Options::new(burst.cpus.to_vec())
-    };
-    let body = Arc::new(Body(burst.work.clone()));
-    Ok(exec::start(Arc::new(plan), vec![body], rules, options)?)
+/// What the hook has seen. The CPU time counts whole periods, and includes the recording thread's.
+#[derive(Default)]
+struct Seen {
+    jobs: Vec<Job>,
+    cpu_before: Nanos,
+    cpu_after: Nanos,
+    cpu_jobs: u64,
 }
 
 pub fn run(burst: &Burst, policy: Policy, record: bool) -> Result<Sample> {
-    let mut ends: Vec<JobEnd> = Vec::with_capacity(burst.jobs as usize);
-    let with_start_up = cpu_time();
-    let (handle, mut events) = start(burst, policy, record)?;
-    // If the jobs have begun, the workers may have kept this thread from its reading.
-    let mut cpu_before = Some(cpu_time()).filter(|_| handle.now() == 0).unwrap_or(with_start_up);
-    // The CPU time counts whole periods, and includes this thread's reading of the events.
-    let (mut cpu_after, mut cpu_jobs) = (0, 0);
-    let mut keep = |event| {
-        let Event::Job(end) = event else { return };
-        ends.push(end);
-        cpu_jobs += u64::from(end.reason.is_none());
-        if end.job < burst.warm_up && burst.release != Release::BackToBack {
-            (cpu_before, cpu_jobs) = (cpu_time(), 0);
-        } else if ends.len() as u64 == burst.jobs {
-            cpu_after = cpu_time();
+    let (builder, trigger) = builder(burst, policy)?;
+    let seen = Arc::new(Mutex::new(Seen::default()));
+    let lock = || seen.lock().expect("the hook does not panic");
+    // Back to back the hook may get no core until the burst is over, so the count starts below.
+    let uncounted = if trigger.is_some() { 0 } else { burst.warm_up };
+    let (jobs, shared) = (burst.jobs, seen.clone());
+    let hook = move |job: &Job| {
+        let mut seen = shared.lock().expect("the hook does not panic");
+        seen.jobs.push(job.clone());
+        seen.cpu_jobs += u64::from(job.outcome() == Outcome::Completed);
+        if job.number() < uncounted {
+            (seen.cpu_before, seen.cpu_jobs) = (cpu_time(), 0);
+        } else if seen.jobs.len() as u64 == jobs {
+            seen.cpu_after = cpu_time();
         }
     };
-    while events.drain(Duration::from_secs(1), &mut keep) {}
-    let lost = events.finish().lost_events;
-    ensure!(lost == 0 && ends.len() as u64 == burst.jobs, "{lost} events were lost");
-    ends.retain(|end| end.reason != Some(Reason::Overload));
-    ensure!(ends.iter().all(|end| end.reason.is_none()), "a job did not complete");
-    ends.sort_by_key(|end| end.job);
+    let runtime = builder.recording(record).on_job(hook).start()?;
+    if let Some(trigger) = trigger {
+        lock().cpu_before = cpu_time();
+        trigger.release(|()| ())?;
+    }
+    let summary = runtime.wait()?;
+    // Dropping an event costs less than recording it.
+    let lost = |warning: &&String| warning.contains("event") && warning.contains("lost");
+    if let Some(loss) = summary.warnings().iter().find(lost) {
+        bail!("{loss}");
+    }
+    let Seen { mut jobs, cpu_before, cpu_after, cpu_jobs } = std::mem::take(&mut *lock());
+    ensure!(jobs.len() as u64 == burst.jobs, "only {} of {} jobs ended", jobs.len(), burst.jobs);
 
-    let response = |pair: &[JobEnd]| match burst.release {
-        Release::BackToBack => pair[1].end - pair[0].end,
-        _ => pair[1].end - pair[1].release,
-    };
-    Ok(Sample {
-        responses: ends.windows(2).filter(|p| p[1].job >= burst.warm_up).map(response).collect(),
-        cpu: cpu_after.saturating_sub(cpu_before),
-        cpu_jobs,
-    })
-}
-
-/// A job's response time on cores that cost nothing.
-pub fn simulated(dag: &Dag, period: Nanos, cores: usize, policy: Policy) -> Result<Nanos> {
-    let mut response = None;
-    let rules = Rules { jobs: Some(1), ..Rules::default() };
-    sim::simulate(&plan(dag, period, cores, policy)?, &rules, |event| {
-        if let Event::Job(end) = event {
-            response = Some(end.end - end.release);
-        }
-    })?;
-    response.context("the simulation ran no job")
+    jobs.retain(|job| burst.queue || job.outcome() != Outcome::Skipped);
+    jobs.sort_by_key(Job::number);
+    let (mut responses, mut last_end) = (Vec::new(), Duration::ZERO);
+    for job in &jobs {
+        let response = job.response().with_context(|| job.to_string())?;
+        let end = job.release() + response;
+        let since_last = end.saturating_sub(std::mem::replace(&mut last_end, end));
+        let time = if burst.release == Release::BackToBack { since_last } else { response };
+        responses.extend((job.number() >= burst.warm_up).then_some(time.as_nanos() as Nanos));
+    }
+    Ok(Sample { responses, cpu: cpu_after.saturating_sub(cpu_before), cpu_jobs })
 }
 
 /// The CPU time that the runtime's threads use in `window`, between two jobs that are far apart.
@@ -107,14 +132,17 @@ pub fn idle_cpu_time(dag: Dag, cpus: &[usize], window: Nanos) -> Result<Nanos> {
         cpus,
         release: Release::Early,
         period: 10 * window,
+        queue: false,
         warm_up: 1,
         jobs: 2,
         limit: 0,
     };
-    let (_, mut events) = start(&burst, Policy::Paths, true)?;
-    let mut ended = false;
-    while !ended && events.drain(Duration::from_secs(1), |e| ended |= matches!(e, Event::Job(_))) {}
-    std::thread::sleep(Duration::from_nanos(20 * MILLISECOND));
+    let (report, ended) = mpsc::channel();
+    let builder = builder(&burst, Policy::Paths)?.0;
+    let _runtime = builder.on_job(move |_| _ = report.send(())).start()?;
+    ended.recv_timeout(Duration::from_secs(5)).context("the first job did not end")?;
+    // The runtime flushes its records a little after a job.
+    std::thread::sleep(Duration::from_millis(250));
     let before = other_threads_cpu_time();
     ensure!(before > 0, "cannot read the threads' CPU times");
     std::thread::sleep(Duration::from_nanos(window));
