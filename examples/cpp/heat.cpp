@@ -1,32 +1,15 @@
 // Spreads heat over a plate, a step each period. The graph comes from a task file, and lambdas are
 // bound to its nodes by name. The plate is checked against a sequential run.
 //
+//   cmake -B build && cmake --build build && build/heat heat.toml
 //   c++ -std=c++17 heat.cpp $(pkg-config --cflags --libs dagtime) -o heat && ./heat heat.toml
-#include <dagtime.h>
+#include <dagtime.hpp>
 
 #include <iostream>
-#include <memory>
 #include <stdexcept>
 #include <vector>
 
 namespace {
-
-void check(dagtime_status status) {
-    if (status != DAGTIME_STATUS_OK) throw std::runtime_error(dagtime_last_error());
-}
-
-// `code` must outlive the runtime. An exception fails its job, and goes no further.
-template <class Code> void bind(dagtime_task *task, const char *node, Code &code) {
-    auto call = [](void *user, const dagtime_context *) noexcept {
-        try {
-            (*static_cast<Code *>(user))();
-            return 0;
-        } catch (...) {
-            return 1;
-        }
-    };
-    check(dagtime_task_bind(task, node, call, &code));
-}
 
 struct Plate {
     static constexpr int side = 96;
@@ -43,34 +26,21 @@ struct Plate {
 
 int run(const char *task_file) {
     Plate plate;
-    auto source = [&] { plate.heat(); };
-    auto north = [&] { plate.spread(1, Plate::side / 2); };
-    auto south = [&] { plate.spread(Plate::side / 2, Plate::side - 1); };
-    auto swap = [&] { plate.now.swap(plate.next); };
+    auto task = dagtime::Task::load(task_file);
+    task.bind("source", [&] { plate.heat(); });
+    task.bind("north", [&] { plate.spread(1, Plate::side / 2); });
+    task.bind("south", [&] { plate.spread(Plate::side / 2, Plate::side - 1); });
+    task.bind("swap", [&] { plate.now.swap(plate.next); });
 
-    dagtime_task *loaded;
-    check(dagtime_task_load(task_file, "heat", &loaded));
-    std::unique_ptr<dagtime_task, decltype(&dagtime_task_free)> task(loaded, dagtime_task_free);
-    bind(task.get(), "source", source);
-    bind(task.get(), "north", north);
-    bind(task.get(), "south", south);
-    bind(task.get(), "swap", swap);
+    dagtime::Runtime runtime;
+    auto heat = runtime.add(std::move(task));
+    runtime.cores(2).policy(DAGTIME_POLICY_BEST).jobs(50).require_realtime(false);
+    runtime.on_miss([](const dagtime_job &job) { std::cerr << job.text << '\n'; });
 
-    dagtime_runtime *made;
-    check(dagtime_runtime_new(&made));
-    std::unique_ptr<dagtime_runtime, decltype(&dagtime_runtime_free)> runtime(made, dagtime_runtime_free);
-    check(dagtime_runtime_add_task(runtime.get(), task.get()));
-    check(dagtime_runtime_set_cores(runtime.get(), 2));
-    check(dagtime_runtime_set_policy(runtime.get(), DAGTIME_POLICY_BEST));
-    check(dagtime_runtime_set_jobs(runtime.get(), 50));
-    check(dagtime_runtime_set_require_realtime(runtime.get(), false));
-
-    dagtime_bounds bounds;
-    check(dagtime_runtime_bounds(runtime.get(), 0, &bounds, sizeof bounds));
-    check(dagtime_runtime_start(runtime.get()));
-    check(dagtime_runtime_wait(runtime.get()));
-    dagtime_stats stats;
-    check(dagtime_runtime_stats(runtime.get(), 0, &stats, sizeof stats));
+    dagtime_bounds bounds = runtime.bounds(heat);
+    runtime.start();
+    runtime.wait();
+    dagtime_stats stats = runtime.stats(heat);
     std::cout << "bound " << bounds.bound_ns << " ns, longest response " << stats.max_ns << " ns"
               << (stats.realtime ? "\n" : ", without real-time priority\n");
 

@@ -391,6 +391,12 @@ dagtime_status dagtime_runtime_release_at(const dagtime_runtime *runtime,
 // child, where the wait would never end, it fails at once.
 dagtime_status dagtime_runtime_wait(const dagtime_runtime *runtime);
 
+// Like dagtime_runtime_wait(), but for `timeout_ns` at most. `ended` gets whether the run is over;
+// if not, it goes on.
+dagtime_status dagtime_runtime_wait_timeout(const dagtime_runtime *runtime,
+                                            uint64_t timeout_ns,
+                                            bool *ended);
+
 // Ends the releases, gives the jobs under way their grace, cancels what is left, and waits. No
 // callback runs afterwards, except the nodes that dagtime_stats.stuck_nodes counts. In a callback it
 // begins the stop, and then fails as dagtime_runtime_wait() does.
@@ -469,6 +475,11 @@ const void *dagtime_context_input(const dagtime_context *context);
 
 // Whether the job has been given up, so that a long node may return early. False for null.
 bool dagtime_context_cancelled(const dagtime_context *context);
+
+// Makes the job fail with this message, whatever the node then returns. Call it on the node's own
+// thread. It copies the message, and so allocates; null stands for none. It returns 1, so that a
+// node can end with `return dagtime_context_fail(context, "why");`.
+int dagtime_context_fail(const dagtime_context *context, const char *message);
 
 #ifdef __cplusplus
 }  // extern "C"

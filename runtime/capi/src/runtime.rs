@@ -252,6 +252,23 @@ pub extern "C" fn dagtime_runtime_wait(runtime: Option<&Runtime>) -> Status {
     guard(|| Ok(required(runtime, "runtime")?.started()?.wait().map(drop)?))
 }
 
+/// Like dagtime_runtime_wait(), but for `timeout_ns` at most. `ended` gets whether the run is over;
+/// if not, it goes on.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn dagtime_runtime_wait_timeout(
+    runtime: Option<&Runtime>,
+    timeout_ns: u64,
+    ended: *mut bool,
+) -> Status {
+    guard(|| {
+        // SAFETY: by the header's contract it is null or can be written.
+        let ended = required(unsafe { ended.cast::<MaybeUninit<bool>>().as_mut() }, "ended")?;
+        let (ended, runtime) = (ended.write(false), required(runtime, "runtime")?.started()?);
+        *ended = runtime.wait_timeout(Duration::from_nanos(timeout_ns))?.is_some();
+        Ok(())
+    })
+}
+
 /// Ends the releases, gives the jobs under way their grace, cancels what is left, and waits. No
 /// callback runs afterwards, except the nodes that dagtime_stats.stuck_nodes counts. In a callback it
 /// begins the stop, and then fails as dagtime_runtime_wait() does.

@@ -1,6 +1,7 @@
 //! Building and loading tasks.
 
-use std::ffi::{c_char, c_int, c_void};
+use std::cell::Cell;
+use std::ffi::{CStr, c_char, c_int, c_void};
 use std::mem::MaybeUninit;
 use std::time::Duration;
 
@@ -64,7 +65,7 @@ pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> S
 }
 
 /// What a running node can know of its job. It lasts until the node returns.
-pub struct Context<'a>(dagtime::Context<'a>);
+pub struct Context<'a>(dagtime::Context<'a>, Cell<Option<NodeError>>);
 
 /// A node's code. It runs on a real-time thread, so it should not allocate, lock or do I/O.
 /// Anything but 0 fails the job and skips the nodes after this one.
@@ -88,10 +89,14 @@ fn code(
     user: *mut c_void,
 ) -> Result<impl Fn(dagtime::Context<'_>) -> Ran + Copy + Send + 'static> {
     let (function, user) = (required(function, "function")?, UserData::new(user));
-    // SAFETY: C gave this function and this pointer to be called so.
-    Ok(move |job: dagtime::Context<'_>| match unsafe { function(user.get(), &Context(job)) } {
-        0 => Ok(()),
-        code => Err(Returned(code).into()),
+    Ok(move |job: dagtime::Context<'_>| {
+        let context = Context(job, Cell::new(None));
+        // SAFETY: C gave this function and this pointer to be called so.
+        match (unsafe { function(user.get(), &context) }, context.1.take()) {
+            (_, Some(error)) => Err(error),
+            (0, None) => Ok(()),
+            (code, None) => Err(Returned(code).into()),
+        }
     })
 }
 
@@ -275,4 +280,20 @@ pub extern "C" fn dagtime_context_input(context: Option<&Context>) -> *const c_v
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_context_cancelled(context: Option<&Context>) -> bool {
     context.is_some_and(|context| context.0.cancelled())
+}
+
+/// Makes the job fail with this message, whatever the node then returns. Call it on the node's own
+/// thread. It copies the message, and so allocates; null stands for none. It returns 1, so that a
+/// node can end with `return dagtime_context_fail(context, "why");`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn dagtime_context_fail(
+    context: Option<&Context>,
+    message: *const c_char,
+) -> c_int {
+    // SAFETY: it is not null, so by the header's contract it ends in NUL.
+    let message = (!message.is_null()).then(|| unsafe { CStr::from_ptr(message) });
+    if let Some(context) = context {
+        context.1.set(Some(message.unwrap_or(c"no message").to_string_lossy().into()));
+    }
+    1
 }

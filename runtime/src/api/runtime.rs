@@ -70,17 +70,34 @@ impl Runtime {
     /// one's are waiting for, or in a forked child. Jobs that fail or are late are no error: the
     /// summary counts them.
     pub fn wait(&self) -> Result<Summary, Error> {
+        loop {
+            if let Some(summary) = self.wait_timeout(Duration::MAX)? {
+                return Ok(summary);
+            }
+        }
+    }
+
+    /// Like [`wait`](Self::wait), but gives `None` if the run is still going after `timeout`.
+    ///
+    /// ```no_run
+    /// # fn watch(runtime: dagtime::Runtime) -> Result<(), dagtime::Error> {
+    /// while runtime.wait_timeout(std::time::Duration::from_secs(1))?.is_none() {
+    ///     println!("{} jobs so far", runtime.summary().tasks()[0].jobs());
+    /// }
+    /// # Ok(()) }
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for `wait`.
+    pub fn wait_timeout(&self, timeout: Duration) -> Result<Option<Summary>, Error> {
         if !self.process.is_current() {
             return Err(Error::input(
                 "the runtime belongs to the process that this one was forked from",
             ));
         }
-        let wait = || loop {
-            if let Some(result) = self.shared.wait(Duration::from_secs(3600)) {
-                return result;
-            }
-        };
-        waiting::unless_circular(self.shared.run, wait)?.map(|()| self.summary())
+        let ended = waiting::unless_circular(self.shared.run, || self.shared.wait(timeout))?;
+        Ok(ended.transpose()?.map(|()| self.summary()))
     }
 
     /// Ends the releases, gives the jobs under way their [grace](Builder::grace), cancels what is
@@ -100,11 +117,6 @@ impl Runtime {
             self.shared.note_stop(why);
             self.handle.stop(self.grace);
         }
-    }
-
-    /// Whether the run is over, or comes to be within `timeout`.
-    pub(crate) fn ends_within(&self, timeout: Duration) -> bool {
-        self.shared.wait(timeout).is_some()
     }
 
     /// After the end of a turn, the record that goes on in the next.

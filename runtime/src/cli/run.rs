@@ -101,7 +101,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             if let Some((_, name)) = signals.caught() {
                 runtime.interrupt(name);
             }
-            if runtime.ends_within(PROGRESS) {
+            if !matches!(runtime.wait_timeout(PROGRESS), Ok(None)) {
                 break;
             }
             if !bar.is_hidden() {

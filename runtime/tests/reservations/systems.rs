@@ -169,7 +169,8 @@ fn check(seed: u64, mut plan: Plan, most_gap: f64) -> [bool; 2] {
             rogue.task.set_actual(0, Actual::Fixed(rogue.period * (1 + seed % 4) / 2));
         }
         let seed = 3 * seed + round as u64;
-        let run = Run::new(&plan, Workload { seed, least_execution, most_gap, ..Workload::default() });
+        let run =
+            Run::new(&plan, Workload { seed, least_execution, most_gap, ..Workload::default() });
         for (index, task) in
             plan.tasks.iter().enumerate().filter(|(index, _)| Some(*index) != rogue)
         {
