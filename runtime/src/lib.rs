@@ -36,6 +36,7 @@
 //! | get results and verdicts | [`Task::results`], [`Builder::on_miss`], [`Summary`] |
 //! | find WCETs | [`Builder::profiling`], [`Summary::save_profile`], [`Task::load_wcets`] |
 //! | get bounds without running | [`Builder::analyze`] |
+//! | pass data between tasks, and bound its latency | [`Link`], [`Chain`] |
 //! | share cores between tasks | [`Builder::reservation`] |
 //!
 //! # Tracing

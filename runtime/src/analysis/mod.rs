@@ -18,6 +18,7 @@ mod plan;
 mod planner;
 mod platform;
 mod policy;
+mod profiling;
 mod provision;
 mod ranked;
 mod recurring;
@@ -46,6 +47,7 @@ pub use plan::{ChainPlan, MOST_IN_FLIGHT, Plan, PlanOptions, Reservation, Schedu
 pub use planner::{plan, reserve};
 pub use platform::{Platform, StallWindow};
 pub use policy::{Collection, Policy, ReservationKind};
+pub use profiling::plan_for_profiling;
 pub use provision::{Size, Volumes};
 pub use ranked::{RANKED_MAX_NODES, ranked_bound, ranked_order};
 pub use recurring::{Charged, Recurring, covered, early_wake};

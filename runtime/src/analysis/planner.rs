@@ -67,7 +67,7 @@ pub fn reserve(
     })
 }
 
-fn check(tasks: &[Task], options: &PlanOptions) -> Result<()> {
+pub(super) fn check(tasks: &[Task], options: &PlanOptions) -> Result<()> {
     check_cores(options.cores)?;
     if tasks.is_empty() {
         return Err(Error::input("there are no tasks"));

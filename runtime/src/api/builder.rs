@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::analysis::Analysis;
+use super::chain::Chain;
 use super::collector::Hook;
 use super::job::Job;
 use super::runtime::Runtime;
@@ -30,7 +31,7 @@ pub(super) enum Costs {
 #[must_use]
 pub struct Builder {
     pub(super) tasks: Vec<Task>,
-    pub(super) wiring: Wiring,
+    pub(super) chains: Vec<Chain>,
     pub(super) cores: Option<usize>,
     pub(super) cpus: Option<Vec<usize>>,
     pub(super) policy: Policy,
@@ -59,7 +60,7 @@ impl Builder {
     pub(super) fn new() -> Self {
         Self {
             tasks: Vec::new(),
-            wiring: Wiring::default(),
+            chains: Vec::new(),
             cores: None,
             cpus: None,
             policy: Policy::default(),
@@ -87,6 +88,13 @@ impl Builder {
     /// Adds a task. A single task gets the cores to itself; several share them in reservations.
     pub fn task(mut self, task: Task) -> Self {
         self.tasks.push(task);
+        self
+    }
+
+    /// Adds a [`Chain`] through the tasks, to have its latency bounded and measured. Loaded tasks
+    /// bring those of their file.
+    pub fn chain(mut self, chain: Chain) -> Self {
+        self.chains.push(chain);
         self
     }
 
@@ -223,9 +231,11 @@ impl Builder {
         Self { recording, ..self }
     }
 
-    /// With `true`, one task runs on dedicated cores to be timed for
-    /// [`Summary::save_profile`](crate::Summary::save_profile). Its nodes need no WCETs, and it need
-    /// not be admitted. While any WCET is missing, its bounds mean nothing.
+    /// With `true`, the tasks run to be timed for
+    /// [`Summary::save_profile`](crate::Summary::save_profile). Their nodes need no WCETs, and they
+    /// need not be admitted. One task runs on dedicated cores. Several get equal shares of the time,
+    /// and do the rest of their work in idle time. With several, or while any WCET is missing, the
+    /// bounds mean nothing.
     pub fn profiling(self, profiling: bool) -> Self {
         Self { profiling, ..self }
     }
@@ -302,8 +312,8 @@ impl Builder {
         wiring: &Wiring,
         rules: Rules,
     ) -> Self {
-        self.tasks.extend(tasks.iter().map(|task| Task::from_model(task).synthetic()));
-        Self { wiring: wiring.clone(), rules, ..self }
+        self.tasks.extend(Task::from_models(tasks, wiring).into_iter().map(Task::synthetic));
+        Self { rules, ..self }
     }
 }
 

@@ -1,4 +1,4 @@
-//! One chain's measured latency.
+//! A chain as the application describes it, and its measured latency.
 
 use std::fmt;
 use std::time::Duration;
@@ -6,6 +6,41 @@ use std::time::Duration;
 use crate::model::format_time;
 use crate::record;
 use crate::words::{count, printable};
+
+/// A path of data through one or more tasks, each [linked](crate::Link) to the next.
+///
+/// Its *latency* runs from a release of its first task to the end of the first job of its last task
+/// that uses that job's data, or newer data. [`Analysis::chains`](crate::Analysis::chains) has a
+/// bound on it, and [`Summary::chains`](crate::Summary::chains) what was measured.
+///
+/// ```
+/// use std::time::Duration;
+///
+/// let braking = dagtime::Chain::new("braking", ["lidar", "control"]);
+/// let builder = dagtime::Runtime::builder().chain(braking.deadline(Duration::from_millis(50)));
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct Chain {
+    pub(super) name: String,
+    pub(super) tasks: Vec<String>,
+    pub(super) deadline: Option<Duration>,
+}
+
+impl Chain {
+    /// A chain through the tasks of these names, in this order. A task that the application
+    /// releases must declare a [jitter](crate::Task::jitter), which promises a release in every period.
+    pub fn new(name: impl Into<String>, tasks: impl IntoIterator<Item: Into<String>>) -> Self {
+        let tasks = tasks.into_iter().map(Into::into).collect();
+        Self { name: name.into(), tasks, deadline: None }
+    }
+
+    /// Sets the longest latency that admission may allow. To meet it, admission can serve the chain's
+    /// tasks sooner, and choose the [offsets](crate::Task::offset) that were not given.
+    pub fn deadline(self, deadline: Duration) -> Self {
+        Self { deadline: Some(deadline), ..self }
+    }
+}
 
 /// A chain's latency as it was measured, beside its bound.
 ///
@@ -21,60 +56,75 @@ use crate::words::{count, printable};
 /// # }
 /// ```
 #[derive(Debug, Clone)]
-pub struct ChainSummary(pub(super) record::ChainSummary);
+pub struct ChainSummary {
+    record: record::ChainSummary,
+    /// False if the run's WCETs or budgets were only placeholders.
+    bounded: bool,
+}
 
 impl ChainSummary {
+    pub(super) fn new(record: &record::ChainSummary, bounded: bool) -> Self {
+        Self { record: record.clone(), bounded }
+    }
+
     /// The chain's name.
     pub fn name(&self) -> &str {
-        &self.0.name
+        &self.record.name
     }
 
     /// The longest latency, as long as every job completes within its task's response bound.
     pub fn latency_bound(&self) -> Duration {
-        Duration::from_nanos(self.0.latency_bound_ns)
+        Duration::from_nanos(self.record.latency_bound_ns)
     }
 
     /// For how many releases of the first task the latency was measured.
     pub fn measured(&self) -> u64 {
-        self.0.measured
+        self.record.measured
     }
 
     /// How many of those exceeded the latency bound.
     pub fn exceeded_bound(&self) -> u64 {
-        self.0.bound_exceeded
+        if self.bounded { self.record.bound_exceeded } else { 0 }
     }
 
     /// How many exceeded the chain's deadline, if it has one.
     pub fn missed_deadline(&self) -> u64 {
-        self.0.deadline_missed
+        self.record.deadline_missed
     }
 
     /// The shortest latency; like the three below, `None` until one is measured.
     pub fn min(&self) -> Option<Duration> {
-        self.0.latency_ns.min.map(Duration::from_nanos)
+        self.record.latency_ns.min.map(Duration::from_nanos)
     }
 
     /// The median latency.
     pub fn p50(&self) -> Option<Duration> {
-        self.0.latency_ns.p50.map(Duration::from_nanos)
+        self.record.latency_ns.p50.map(Duration::from_nanos)
     }
 
     /// The 99th percentile of the latencies.
     pub fn p99(&self) -> Option<Duration> {
-        self.0.latency_ns.p99.map(Duration::from_nanos)
+        self.record.latency_ns.p99.map(Duration::from_nanos)
     }
 
     /// The longest latency.
     pub fn max(&self) -> Option<Duration> {
-        self.0.latency_ns.max.map(Duration::from_nanos)
+        self.record.latency_ns.max.map(Duration::from_nanos)
     }
 }
 
 impl fmt::Display for ChainSummary {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (name, bound) = (printable(self.name()), format_time(self.0.latency_bound_ns));
+        let (name, bound) = (printable(self.name()), format_time(self.record.latency_bound_ns));
         let (measured, exceeded) = (count(self.measured(), "release"), self.exceeded_bound());
-        write!(f, "chain {name}: {exceeded} of {measured} exceeded the latency bound of {bound}")?;
-        self.0.latency_ns.in_words().map_or(Ok(()), |times| write!(f, "; {times}"))
+        if self.bounded {
+            write!(
+                f,
+                "chain {name}: {exceeded} of {measured} exceeded the latency bound of {bound}"
+            )?;
+        } else {
+            write!(f, "chain {name}: {measured} measured")?;
+        }
+        self.record.latency_ns.in_words().map_or(Ok(()), |times| write!(f, "; {times}"))
     }
 }

@@ -41,6 +41,7 @@ pub(super) struct Shared {
     ended: Condvar,
     /// Why it was stopped. Apart from `state`, so that a stop never waits for a write to the logs.
     stopped: OnceLock<&'static str>,
+    plan: Arc<Plan>,
     bounded: bool,
     /// Names the run's threads, the collector among them.
     pub run: os::GroupId,
@@ -63,7 +64,7 @@ impl Shared {
 
     pub fn summary(&self) -> Summary {
         let record = self.record();
-        Summary::new(record, self.state.lock().measured.clone(), self.bounded)
+        Summary::new(record, self.state.lock().measured.clone(), self.plan.clone(), self.bounded)
     }
 
     /// Takes back the logs of a run that did not start, so that the next try finds the folder free.
@@ -135,6 +136,7 @@ impl Collector {
             state,
             ended: Condvar::new(),
             stopped: OnceLock::new(),
+            plan: plan.clone(),
             bounded,
             run: watch.run(),
         });

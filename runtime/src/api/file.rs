@@ -5,10 +5,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::task::{Task, list};
+use crate::analysis::{ChainPlan, Plan};
 use crate::dispatch::{Ending, Slice};
 use crate::error::{Error, Result};
 use crate::formats;
-use crate::model::{self, Nanos};
+use crate::model::{self, Nanos, Wiring};
 
 impl Task {
     /// Reads a TOML task file that holds one task. Each node then needs a function
@@ -25,13 +26,16 @@ impl Task {
         })
     }
 
-    /// Reads every task of a TOML task file.
+    /// Reads every task of a TOML task file. They bring its links and chains to the runtime that they
+    /// are added to; see [`write_link`](Task::write_link). If that runtime lacks one of the tasks, a
+    /// [note](crate::Analysis::notes) says which links and chains are left out.
     ///
     /// # Errors
     ///
     /// If the file cannot be read, or is not a task file.
     pub fn load_all(path: impl AsRef<Path>) -> Result<Vec<Self>, Error> {
-        Ok(formats::read_toml(path.as_ref())?.tasks.iter().map(Self::from_model).collect())
+        let loaded = formats::read_toml(path.as_ref())?;
+        Ok(Self::from_models(&loaded.tasks, &loaded.wiring))
     }
 
     /// Takes every node's WCET from the task of the same name in a task file, such as
@@ -115,17 +119,26 @@ impl Measured {
     }
 }
 
-pub(super) fn save_profile(measured: &[Measured], path: &Path, margin: f64) -> Result<()> {
+pub(super) fn save_profile(
+    measured: &[Measured],
+    plan: &Plan,
+    path: &Path,
+    margin: f64,
+) -> Result<()> {
     if !(margin.is_finite() && margin >= 0.0) {
         return Err(Error::input(format!("the margin must be 0 or more, not {margin}")));
     }
     let tasks: Vec<_> = measured.iter().map(|m| m.with_margin(margin)).collect::<Result<_>>()?;
     let runs = measured.iter().flat_map(|m| &m.nodes).map(|node| node.1).min().unwrap_or(0);
+    let chain = |ChainPlan { name, tasks, deadline, .. }| model::Chain { name, tasks, deadline };
+    let chains = plan.chains.iter().cloned().map(chain).collect();
+    let wiring = Wiring { links: plan.links.clone(), chains };
     let text = format!(
         "# Each WCET is the longest of at least {runs} measured times, plus a margin of {}%.\n\
-         # These are estimates, not proofs.\n\n{}",
+         # These are estimates, not proofs.\n\n{}{}",
         (margin * 1e6).round() / 1e4,
-        formats::write_toml(&tasks)
+        formats::write_toml(&tasks),
+        formats::write_toml_wiring(&tasks, &wiring)
     );
     std::fs::write(path, text)
         .map_err(|cause| Error::system(format_args!("cannot write {}", path.display()), cause))

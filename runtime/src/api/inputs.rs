@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::memory::{Reader, Turn, Wiring};
+use super::ports::LinkId;
 use crate::model::NodeId;
 
 /// Names a value of type `T` that each job has: a node's output, or the job's input.
@@ -18,15 +19,16 @@ pub struct Handle<T> {
 /// A handle without its type.
 #[derive(Debug, Clone, Copy)]
 pub struct Source {
-    /// `None` for [`ThisJob`], which fits any task.
+    /// `None` for [`ThisJob`] and for a link, which fit any task.
     pub task: Option<u64>,
     /// The first node that writes the value and how many do; `None` for the job's input.
     pub writers: Option<(NodeId, usize)>,
+    pub link: Option<LinkId>,
 }
 
 impl<T> Handle<T> {
     pub(super) fn new(task: u64, writers: Option<(NodeId, usize)>) -> Self {
-        Self { source: Source { task: Some(task), writers }, value: PhantomData }
+        Self { source: Source { task: Some(task), writers, link: None }, value: PhantomData }
     }
 }
 
@@ -53,6 +55,10 @@ pub struct ThisJob;
 pub struct Context<'a>(&'a Turn<'a>);
 
 impl<'a> Context<'a> {
+    pub(super) fn turn(&self) -> &'a Turn<'a> {
+        self.0
+    }
+
     /// The job's number. A task's releases count from 0, skipped ones included.
     pub fn job(&self) -> u64 {
         self.0.context().job()
@@ -88,6 +94,7 @@ impl fmt::Debug for Context<'_> {
 /// | --- | --- |
 /// | [`Handle<T>`] | `&T` |
 /// | `Vec<Handle<T>>` | [`Each<T>`], an iterator of `&T` |
+/// | [`Link<T>`](crate::Link) | [`Newest<T>`](crate::Newest), from another task |
 /// | [`ThisJob`] | [`Context`] |
 /// | a tuple of up to eight of these, or of tuples | a tuple of what each gets |
 ///
@@ -201,7 +208,7 @@ impl Sealed for ThisJob {
     type Wired = ();
 
     fn sources(&self, found: &mut Vec<Source>) {
-        found.push(Source { task: None, writers: None });
+        found.push(Source { task: None, writers: None, link: None });
     }
 
     fn wire(&self, _: &Wiring<'_>) {}

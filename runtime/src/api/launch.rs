@@ -7,6 +7,7 @@ use std::time::Duration;
 use super::analysis::Analysis;
 use super::builder::{Builder, Costs};
 use super::collector::{Collector, Ports};
+use super::linking;
 use super::runtime::Runtime;
 use super::task::Task;
 use super::watch::Watch;
@@ -40,7 +41,7 @@ impl Builder {
             (None, Some(cpus), _) => (cpus.iter().collect::<HashSet<_>>().len(), Vec::new()),
         };
         let plan = self.plan(&tasks, cores, &cpus, realtime, &mut notes)?;
-        let plan = with_spare_capacity(plan, &os::Machine::inspect(&cpus));
+        let plan = self.with_spare_capacity(plan, &os::Machine::inspect(&cpus));
         Ok(Analysis::new(&plan, &notes, self.is_bounded()))
     }
 
@@ -54,7 +55,7 @@ impl Builder {
         let plan = self.plan(&tasks, cpus.len(), &cpus, realtime, &mut notes)?;
         let machine = os::Machine::inspect(&cpus);
         notes.extend(doctor::hazards(&plan, &machine, realtime, &claim.shared));
-        let plan = Arc::new(with_spare_capacity(plan, &machine));
+        let plan = Arc::new(self.with_spare_capacity(plan, &machine));
         let info = RunInfo {
             cpus,
             realtime,
@@ -85,7 +86,6 @@ impl Builder {
     fn models(&self) -> Result<Vec<crate::model::Task>> {
         let problem = match self.tasks.len() {
             0 => Some("the runtime has no task"),
-            2.. if self.profiling => Some("profile one task at a time"),
             _ if self.profiling && !self.recording => Some("profiling needs recording"),
             _ => None,
         };
@@ -111,14 +111,15 @@ impl Builder {
         models.collect()
     }
 
-    /// Whether every WCET is a real one.
+    /// Whether every WCET and every budget is a real one.
     fn is_bounded(&self) -> bool {
         self.tasks.iter().all(|task| task.unmeasured().is_none())
+            && !(self.profiling && self.tasks.len() > 1)
     }
 
     fn notes(&self) -> Vec<String> {
-        let note = "this run is for profiling: missing WCETs are placeholders, so its bounds and \
-                    causes mean nothing";
+        let note = "this run is for profiling: missing WCETs and all budgets are placeholders, so \
+                    its bounds and causes mean nothing";
         Vec::from_iter((!self.is_bounded()).then(|| note.into()))
     }
 
@@ -152,6 +153,7 @@ impl Builder {
         realtime: bool,
         notes: &mut Vec<String>,
     ) -> Result<Plan> {
+        let wiring = linking::wiring(&self.tasks, tasks, &self.chains, notes)?;
         let conditions = doctor::Conditions { realtime, keep_awake: self.keep_awake };
         let platform = match &self.costs {
             Costs::None => None,
@@ -166,26 +168,29 @@ impl Builder {
         let options = PlanOptions {
             policy: self.policy,
             collection: self.collection,
-            reservation: self.reservation.filter(|_| !self.profiling),
+            reservation: self.reservation,
             platform,
             preemption: realtime,
             triggered: self.tasks.iter().map(Task::is_triggered).collect(),
             most_gap: self.rules.workload.most_gap,
-            wiring: self.wiring.clone(),
+            wiring,
             ..PlanOptions::new(cores)
         };
+        if self.profiling {
+            return analysis::plan_for_profiling(tasks, &options);
+        }
         let plan = analysis::plan(tasks, &options)?;
-        if self.require_deadlines && !self.profiling {
+        if self.require_deadlines {
             analysis::admit_dedicated(&plan)?;
         }
         Ok(plan)
     }
-}
 
-/// `plan` with the capacity that admission left over in its budgets.
-fn with_spare_capacity(plan: Plan, machine: &os::Machine) -> Plan {
-    let budget = machine.realtime_budget().map(|budget| (budget.runtime_ns, budget.period_ns));
-    analysis::enlarge_budgets(plan, budget)
+    /// `plan` with the capacity that admission left over in its budgets.
+    fn with_spare_capacity(&self, plan: Plan, machine: &os::Machine) -> Plan {
+        let budget = machine.realtime_budget().map(|budget| (budget.runtime_ns, budget.period_ns));
+        if self.profiling { plan } else { analysis::enlarge_budgets(plan, budget) }
+    }
 }
 
 impl Prepared {
@@ -205,7 +210,7 @@ impl Prepared {
         self,
         recorder: impl FnOnce(Arc<Plan>, RunInfo) -> Result<Recorder>,
     ) -> Result<Runtime> {
-        let Self { builder, claim, plan, info } = self;
+        let Self { mut builder, claim, plan, info } = self;
         let bounded = builder.is_bounded();
         let rules = builder.rules()?;
         let longest = plan.tasks.iter().map(|task| task.deadline).max().unwrap_or(0);
@@ -220,6 +225,7 @@ impl Prepared {
         options.priority = builder.priority.unwrap_or(options.priority);
         options.stack_size = builder.stack_size.unwrap_or(options.stack_size);
 
+        linking::connect(&mut builder.tasks, &plan)?;
         let (mut bodies, mut inlets, mut ports) = (Vec::new(), Vec::new(), Vec::new());
         for (index, (task, planned)) in builder.tasks.into_iter().zip(&plan.tasks).enumerate() {
             let task = task.instantiate(&planned.task, index, planned.in_flight, rules.workload);

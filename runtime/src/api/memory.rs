@@ -1,6 +1,6 @@
 //! The buffers and the state of a task's nodes while it runs, shared between workers without locks.
 //!
-//! All of the interface's `unsafe` is here. It rests on what `exec` promises a [`Body`]:
+//! The interface's `unsafe` is here and in `ports`. It rests on what `exec` promises a [`Body`]:
 //!
 //! 1. A slot belongs to one job from its start until all its nodes have returned, and what they
 //!    did happens before the slot's next job.
@@ -25,6 +25,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crossbeam::utils::CachePadded;
 
+use super::ports::{Outbound, Ports};
 use super::trigger::InputPool;
 use crate::dispatch::{JobEnd, NodeError};
 use crate::exec::{self, Body};
@@ -41,11 +42,16 @@ pub type Export = Box<dyn Fn(&Completed<'_>) + Send + Sync>;
 pub struct Turn<'a> {
     context: &'a exec::Context<'a>,
     input: Option<&'a (dyn Any + Send + Sync)>,
+    ports: Option<&'a Ports>,
 }
 
 impl<'a> Turn<'a> {
     pub fn context(&self) -> &'a exec::Context<'a> {
         self.context
+    }
+
+    pub fn ports(&self) -> Option<&'a Ports> {
+        self.ports
     }
 
     /// The job's input, if this node reads it.
@@ -144,11 +150,13 @@ pub struct Wiring<'a> {
     /// The nodes whose steps are being made.
     nodes: Range<NodeId>,
     steps: Vec<Option<Step>>,
+    ports: Vec<Ports>,
 }
 
 impl<'a> Wiring<'a> {
     pub fn new(dag: &'a Dag) -> Self {
-        Self { dag, buffers: vec![None; dag.node_count()], nodes: 0..0, steps: Vec::new() }
+        let buffers = vec![None; dag.node_count()];
+        Self { dag, buffers, nodes: 0..0, steps: Vec::new(), ports: Vec::new() }
     }
 
     /// Adds the next `count` nodes. `make` gives a step for each, or none if they are synthetic.
@@ -190,6 +198,30 @@ impl<'a> Wiring<'a> {
         Swapper(self.buffer(writer))
     }
 
+    pub fn ports(&mut self, node: NodeId) -> &mut Ports {
+        self.ports.resize_with(self.dag.node_count(), Ports::default);
+        &mut self.ports[node]
+    }
+
+    /// Makes the last of `writers` to return send their output.
+    pub fn send_output<T: Send + Sync + 'static>(
+        &mut self,
+        writers: Range<NodeId>,
+        to: Outbound<T>,
+    ) {
+        let shared = Arc::new((self.buffer::<T>(writers.start), Returned::default(), to));
+        for node in shared.0.writers.clone() {
+            let shared = shared.clone();
+            self.ports(node).senders.push(Box::new(move |_, context| {
+                let (buffer, returned, to) = &*shared;
+                if returned.count(context.job()) == buffer.writers.len() as u64 {
+                    // SAFETY: the code of every writer has returned, and this one still runs.
+                    to.send(unsafe { &*buffer.value.get() }, context);
+                }
+            }));
+        }
+    }
+
     fn buffer<T: Send + Sync + 'static>(&self, writer: NodeId) -> Arc<Buffer<T>> {
         let buffer = self.buffers[writer].clone().and_then(|buffer| buffer.downcast().ok());
         buffer.expect("a handle of this task names an earlier node, and the type that it writes")
@@ -197,7 +229,7 @@ impl<'a> Wiring<'a> {
 
     pub fn finish(self, exports: Vec<Export>) -> Slot {
         let steps = self.steps.into_iter().map(|step| step.map(UnsafeCell::new)).collect();
-        Slot { steps, exports, sinks_done: CachePadded::new(AtomicU64::new(0)) }
+        Slot { steps, ports: self.ports, exports, sinks_done: Returned::default() }
     }
 }
 
@@ -206,24 +238,28 @@ pub struct Slot {
     /// `None` for a synthetic node.
     steps: Vec<Option<UnsafeCell<Step>>>,
     exports: Vec<Export>,
-    /// A job's number, and in the low [`COUNT_BITS`] how many of its sinks have returned `Ok`.
-    sinks_done: CachePadded<AtomicU64>,
+    /// By node; empty in a task without links.
+    ports: Vec<Ports>,
+    sinks_done: Returned,
 }
 
-// SAFETY: a step is `Send`, and only the thread that runs its node touches it.
+// SAFETY: steps and ports are `Send`, and only the thread that runs their node touches them.
 unsafe impl Sync for Slot {}
 
 const COUNT_BITS: u32 = MAX_NODES.ilog2() + 1;
 
-impl Slot {
-    /// Counts a sink of `job`, and returns how many it has so far.
-    fn count_sink(&self, job: u64) -> u64 {
+/// A job's number, and in the low [`COUNT_BITS`] how many of a set of its nodes have returned `Ok`.
+#[derive(Default)]
+struct Returned(CachePadded<AtomicU64>);
+
+impl Returned {
+    /// Counts a node of `job`, and returns how many it has so far.
+    fn count(&self, job: u64) -> u64 {
         let tag = job << COUNT_BITS;
         let next = |old: u64| if (old ^ tag) >> COUNT_BITS == 0 { old + 1 } else { tag + 1 };
-        // Each sink publishes its own work and its ancestors' to the one that comes last.
+        // Each node publishes its own work and its ancestors' to the one that comes last.
         let (Ok(old) | Err(old)) =
-            self.sinks_done
-                .fetch_update(Ordering::AcqRel, Ordering::Acquire, |old| Some(next(old)));
+            self.0.fetch_update(Ordering::AcqRel, Ordering::Acquire, |old| Some(next(old)));
         next(old) - tag
     }
 }
@@ -246,19 +282,21 @@ struct GivenUp;
 impl Body for Graph {
     fn run(&self, node: NodeId, context: &exec::Context<'_>) -> Result<(), NodeError> {
         let slot = &self.slots[context.slot()];
+        let ports = slot.ports.get(node);
         if let Some(step) = &slot.steps[node] {
             let pool = self.input.as_ref().filter(|_| self.reads_input[node]);
             let input = pool.map(|pool| pool.read(context.ticket()).ok_or(GivenUp)).transpose()?;
             // SAFETY: a node runs once a job, and the slot's jobs run one after the other.
             let step = unsafe { &mut *step.get() };
-            step(&Turn { context, input: input.as_deref() })?;
+            step(&Turn { context, input: input.as_deref(), ports })?;
         } else {
             self.synthetic.run(node, context)?;
         }
+        ports.inspect(|ports| ports.send(context));
         // Every node is a sink or comes before one, so the job is complete with its last sink.
         if (self.input.is_some() || !slot.exports.is_empty())
             && self.dag.successors(node).is_empty()
-            && slot.count_sink(context.job()) == self.sinks
+            && slot.sinks_done.count(context.job()) == self.sinks
         {
             slot.exports.iter().for_each(|export| export(&Completed(context)));
             if let Some(pool) = &self.input {

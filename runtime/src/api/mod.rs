@@ -3,19 +3,24 @@
 //! `task`, `node` and `inputs` describe a task; `memory` holds it while it runs. `trigger`,
 //! `latest` and `results` carry data between it and the application. `launch` turns a `builder`
 //! into a `runtime`, whose `collector` thread turns events into `job`s and a `summary`.
+//! A `link` carries data between tasks: `linking` joins their `ends`, and `ports` holds the values.
 
 mod analysis;
 mod builder;
 mod chain;
 mod collector;
+mod ends;
 mod file;
 mod inputs;
 mod job;
 mod latest;
 mod launch;
+mod link;
+mod linking;
 mod memory;
 mod node;
 mod pipe;
+mod ports;
 mod results;
 mod runtime;
 mod summary;
@@ -26,12 +31,13 @@ mod turns;
 mod waiting;
 mod watch;
 
-pub use analysis::{Analysis, TaskAnalysis};
+pub use analysis::{Analysis, ChainAnalysis, TaskAnalysis};
 pub use builder::Builder;
-pub use chain::ChainSummary;
+pub use chain::{Chain, ChainSummary};
 pub use inputs::{Context, Each, Handle, Inputs, ThisJob};
 pub use job::Job;
 pub use latest::Setter;
+pub use link::{Link, Newest};
 pub use node::Node;
 pub use results::{Delivery, Results};
 pub use runtime::Runtime;

@@ -2,10 +2,12 @@
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use super::chain::ChainSummary;
 use super::file::{self, Measured};
+use crate::analysis::Plan;
 use crate::dispatch::Outcome;
 use crate::error::Error;
 use crate::model::format_time;
@@ -21,13 +23,19 @@ pub struct Summary {
     chains: Vec<ChainSummary>,
     warnings: Vec<String>,
     measured: Vec<Measured>,
+    plan: Arc<Plan>,
 }
 
 impl Summary {
-    pub(super) fn new(record: record::Summary, measured: Vec<Measured>, bounded: bool) -> Self {
+    pub(super) fn new(
+        record: record::Summary,
+        measured: Vec<Measured>,
+        plan: Arc<Plan>,
+        bounded: bool,
+    ) -> Self {
         let tasks = record.tasks.iter().map(|task| TaskSummary { record: task.clone(), bounded });
-        let chains = record.chains.iter().cloned().map(ChainSummary).collect();
-        Self { tasks: tasks.collect(), chains, warnings: record.troubles(), record, measured }
+        let chains = record.chains.iter().map(|chain| ChainSummary::new(chain, bounded)).collect();
+        Self { tasks: tasks.collect(), chains, warnings: record.troubles(), record, measured, plan }
     }
 
     /// What `run.json` holds.
@@ -56,7 +64,7 @@ impl Summary {
     /// ```
     pub fn verdict(&self) -> String {
         if self.tasks.iter().any(|task| !task.bounded) {
-            return "This run only timed the nodes, since some have no WCET yet.".into();
+            return "This run only timed the nodes, and checked no bound.".into();
         }
         let sentences = self.record.verdict();
         sentences.iter().map(|sentence| printable(sentence)).collect::<Vec<_>>().join("\n")
@@ -79,7 +87,7 @@ impl Summary {
         self.record.stuck.len()
     }
 
-    /// Writes the tasks as a task file, with each node's longest measured time plus a margin as
+    /// Writes the tasks, links and chains as a task file, with each node's longest measured time plus a margin as
     /// its WCET: 0.5 adds 50%. [`Task::load_wcets`](crate::Task::load_wcets) and the `dagtime`
     /// command read it. An existing file is replaced.
     ///
@@ -90,7 +98,7 @@ impl Summary {
     ///
     /// If the margin is negative, a node was never timed, or the file cannot be written.
     pub fn save_profile(&self, path: impl AsRef<Path>, margin: f64) -> Result<(), Error> {
-        file::save_profile(&self.measured, path.as_ref(), margin)
+        file::save_profile(&self.measured, &self.plan, path.as_ref(), margin)
     }
 }
 

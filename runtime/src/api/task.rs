@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
+use super::ends::{Ends, ReadEnd};
 use super::inputs::{Context, Handle, Inputs, Source, ThisJob};
 use super::memory::{Erased, Graph, Step, Turn, Wiring};
 use super::node::Node;
@@ -29,13 +30,12 @@ const MAX_BUFFERS: usize = 65_536;
 /// [`Builder::analyze`](crate::Builder::analyze) and [`Builder::start`](crate::Builder::start).
 pub struct Task {
     /// Tells this task's handles from all others'.
-    id: u64,
+    pub(super) id: u64,
     pub(super) name: String,
     pub(super) period: Option<Duration>,
     pub(super) deadline: Option<Duration>,
     jitter: Duration,
-    /// From a task file.
-    offset: Option<Nanos>,
+    offset: Option<Duration>,
     buffers: usize,
     pub(super) nodes: Vec<NodeSpec>,
     pub(super) edges: Vec<(NodeId, NodeId)>,
@@ -46,6 +46,7 @@ pub struct Task {
     inlet: Option<Inlet>,
     /// Each with the first node that writes its value.
     outlets: Vec<(NodeId, Box<dyn Outlet>)>,
+    pub(super) ends: Ends,
     /// The first mistake.
     mistake: Option<Error>,
 }
@@ -107,6 +108,7 @@ impl Task {
             by_name: HashMap::new(),
             inlet: None,
             outlets: Vec::new(),
+            ends: Ends::default(),
             mistake: None,
         }
     }
@@ -116,7 +118,8 @@ impl Task {
         let mut task = Self::new(model.name());
         task.period = model.period().map(Duration::from_nanos);
         task.deadline = model.explicit_deadline().map(Duration::from_nanos);
-        (task.jitter, task.offset) = (Duration::from_nanos(model.jitter()), model.offset());
+        task.jitter = Duration::from_nanos(model.jitter());
+        task.offset = model.offset().map(Duration::from_nanos);
         let dag = model.dag();
         for node in dag.nodes() {
             let wcet = Some(Duration::from_nanos(dag.wcet(node)));
@@ -162,6 +165,21 @@ impl Task {
     #[must_use]
     pub fn jitter(self, jitter: Duration) -> Self {
         Self { jitter, ..self }
+    }
+
+    /// Sets how long after the start the timer first releases the task. Without one it is zero,
+    /// unless admission chooses another to meet a [chain](crate::Chain)'s deadline.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// // Released at 3 ms, 13 ms, 23 ms and so on.
+    /// let task = dagtime::Task::new("actuator").period(Duration::from_millis(10));
+    /// let task = task.offset(Duration::from_millis(3));
+    /// ```
+    #[must_use]
+    pub fn offset(self, offset: Duration) -> Self {
+        Self { offset: Some(offset), ..self }
     }
 
     /// Sets how many inputs can wait for their jobs, and how many results for the application,
@@ -218,8 +236,7 @@ impl Task {
     ///
     /// If either is not in the task yet. A cycle is found when the task is analysed or started.
     pub fn edge(&mut self, from: &str, to: &str) -> Result<(), Error> {
-        let [from, to] = [self.find(from)?, self.find(to)?].map(|g| self.groups[g].nodes.clone());
-        self.connect(from, to);
+        self.connect(self.nodes_named(from)?, self.nodes_named(to)?);
         Ok(())
     }
 
@@ -279,7 +296,20 @@ impl Task {
                 self.connect(from..from + writers, nodes.clone());
             }
         }
-        let reads_input = reads.iter().any(|source| source.writers.is_none());
+        if after.iter().any(|source| source.link.is_some()) {
+            self.reject(format!("node `{name}` cannot wait for a link; it can only read it"));
+        }
+        for link in reads.iter().filter_map(|source| source.link) {
+            if count == 1 {
+                self.ends.reads.push(ReadEnd { link, node: first, store: None });
+            } else {
+                self.reject(format!(
+                    "the chunks of loop `{name}` could each get another value from a link; read it \
+                     in a node before the loop"
+                ));
+            }
+        }
+        let reads_input = reads.iter().any(|it| it.writers.is_none() && it.link.is_none());
         self.nodes.extend((0..count).map(|part| {
             let name = if parts.is_some() { format!("{name}[{part}]") } else { name.clone() };
             NodeSpec { name, wcet, actual: Actual::Wcet, memory: 0, reads_input }
@@ -306,11 +336,29 @@ impl Task {
         })
     }
 
+    /// The node of this name, or the chunks of a loop.
+    pub(super) fn nodes_named(&self, name: &str) -> Result<Range<NodeId>> {
+        Ok(self.groups[self.find(name)?].nodes.clone())
+    }
+
+    fn group_of(&self, node: NodeId) -> &Group {
+        &self.groups[self.groups.partition_point(|group| group.nodes.end <= node)]
+    }
+
+    /// The value that a node's output buffers are cloned from. A synthetic node writes `()`.
+    pub(super) fn initial(&self, node: NodeId) -> Erased {
+        self.group_of(node).initial.clone().unwrap_or_else(|| Arc::new(()))
+    }
+
+    pub(super) fn has_code(&self, node: NodeId) -> bool {
+        matches!(self.group_of(node).code, Code::Closure(_))
+    }
+
     pub(super) fn error(&self, cause: impl Into<String>) -> Error {
         Error::input(cause).at(format_args!("task `{}`", self.name))
     }
 
-    fn reject(&mut self, cause: impl Into<String>) {
+    pub(super) fn reject(&mut self, cause: impl Into<String>) {
         if self.mistake.is_none() {
             self.mistake = Some(self.error(cause));
         }
@@ -359,7 +407,7 @@ impl Task {
         }
         task = task.with_jitter(nanos(self.jitter, "the jitter")?)?;
         if let Some(offset) = self.offset {
-            task = task.with_offset(offset)?;
+            task = task.with_offset(nanos(offset, "the offset")?)?;
         }
         if let Some(period) = period {
             task = task.with_period(period)?;
@@ -379,15 +427,17 @@ impl Task {
         workload: Workload,
     ) -> Instance {
         let synthetic = exec::Synthetic::new(model, index, workload);
-        if !self.has_closures() && self.inlet.is_none() && self.outlets.is_empty() {
+        if !self.has_closures()
+            && self.inlet.is_none()
+            && self.outlets.is_empty()
+            && self.ends.is_empty()
+        {
             return Instance { body: Arc::new(synthetic), input: None, outlets: Vec::new() };
         }
         let (dag, buffers) = (model.dag(), slots + self.buffers);
-        for (node, outlet) in &mut self.outlets {
-            let group = self.groups.iter().find(|group| group.nodes.contains(node));
-            // A synthetic node writes `()`.
-            let initial = group.and_then(|group| group.initial.as_deref()).unwrap_or(&());
-            outlet.allocate(initial, buffers);
+        for at in 0..self.outlets.len() {
+            let initial = self.initial(self.outlets[at].0);
+            self.outlets[at].1.allocate(&*initial, buffers);
         }
         let slots = (0..slots).map(|_| {
             let mut wiring = Wiring::new(dag);
@@ -400,6 +450,7 @@ impl Task {
                     }
                 });
             }
+            self.ends.wire(&mut wiring);
             let exports = self.outlets.iter().map(|(node, outlet)| outlet.export(&wiring, *node));
             let exports = exports.collect();
             wiring.finish(exports)

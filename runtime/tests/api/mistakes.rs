@@ -78,7 +78,6 @@ fn each_mistake_in_the_options_is_named() {
         (builder(wide("t").period(Duration::ZERO)), "more than zero"),
         (builder(wide("t").buffers(usize::MAX)), "buffers"),
         (good().task(wide("t")), "another task has this name"),
-        (good().task(wide("u")).profiling(true), "one task at a time"),
         (good().profiling(true).recording(false), "needs recording"),
         (good().overload(Overload::Queue(usize::MAX)), "past the limit of 1000000"),
         (good().priority(99), "from 2 to 98"),
