@@ -37,6 +37,9 @@
 //! | find WCETs | [`Builder::profiling`], [`Summary::save_profile`], [`Task::load_wcets`] |
 //! | get bounds without running | [`Builder::analyze`] |
 //! | pass data between tasks, and bound its latency | [`Link`], [`Chain`] |
+//! | compare the policies; see budgets and their cores | [`Builder::compare_policies`], [`TaskAnalysis::budgets`] |
+//! | run in virtual time | [`Builder::simulate`] |
+//! | read a run's logs back, and audit them | [`RunFolder`] |
 //! | share cores between tasks | [`Builder::reservation`] |
 //!
 //! # Tracing
@@ -53,7 +56,13 @@
 //! # Features
 //!
 //! The default feature `cli` builds the `dagtime` command. An application should turn it off with
-//! `default-features = false`; everything on this page remains.
+//! `default-features = false`; everything on this page remains. It includes two features that can
+//! also be had alone:
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `formats` | `Loader`, which reads other tools' graphs |
+//! | `report` | `RunFolder::write_report` and `write_comparison` |
 //!
 //! # Compatibility
 //!
@@ -77,7 +86,7 @@ mod links;
 mod model;
 mod os;
 mod record;
-#[cfg(feature = "cli")]
+#[cfg(feature = "report")]
 mod report;
 mod sim;
 mod words;

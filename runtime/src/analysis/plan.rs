@@ -211,6 +211,12 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The cores that `reservation` holds while it is served.
+    pub fn cores_of(&self, reservation: &Reservation) -> Range<usize> {
+        let first = self.partitions[reservation.partition].start;
+        first..first + reservation.width
+    }
+
     /// On real threads, a node with a smaller WCET is never preempted by a node of its own job.
     pub fn least_preempted(&self) -> Nanos {
         self.reservation.map_or(Platform::least_preempted(self.platform.as_ref()), |_| 0)

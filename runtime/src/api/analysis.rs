@@ -3,6 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
+use super::budget::Budget;
 use crate::analysis::{ChainPlan, Plan, Policy, ReservationKind, TaskPlan};
 use crate::model::format_time;
 
@@ -18,7 +19,11 @@ pub struct Analysis {
 impl Analysis {
     /// `notes` are those beyond the plan's own.
     pub(super) fn new(plan: &Plan, notes: &[String], bounded: bool) -> Self {
-        let task = |plan: &TaskPlan| TaskAnalysis { plan: plan.clone(), bounded };
+        let task = |task: &TaskPlan| TaskAnalysis {
+            plan: task.clone(),
+            budgets: Budget::all_of(plan, task),
+            bounded,
+        };
         let chain = |plan: &ChainPlan| ChainAnalysis { plan: plan.clone(), bounded };
         Self {
             tasks: plan.tasks.iter().map(task).collect(),
@@ -71,6 +76,7 @@ pub(super) fn printable(text: &str) -> String {
 #[derive(Clone)]
 pub struct TaskAnalysis {
     plan: TaskPlan,
+    budgets: Vec<Budget>,
     /// False if some WCETs are only placeholders.
     bounded: bool,
 }
@@ -116,6 +122,12 @@ impl TaskAnalysis {
     /// When the timer first releases it: its [offset](crate::Task::offset), given or chosen.
     pub fn offset(&self) -> Duration {
         Duration::from_nanos(self.plan.offset)
+    }
+
+    /// The size and the place of its reservations; none if it has the cores to itself. They include
+    /// the capacity that admission left over, which `dagtime provision` does not add.
+    pub fn budgets(&self) -> &[Budget] {
+        &self.budgets
     }
 
     /// How many of its jobs can be under way at once, each with its own buffers and state.

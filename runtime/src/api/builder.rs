@@ -4,17 +4,15 @@ use std::fmt;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use super::analysis::Analysis;
 use super::chain::Chain;
 use super::collector::Hook;
 use super::job::Job;
-use super::runtime::Runtime;
 use super::task::Task;
 use crate::analysis::{Collection, Platform, Policy, ReservationKind};
 use crate::dispatch::{EarlyRelease, Overload, Overrun, Rules};
-use crate::error::Error;
-use crate::model::{self, Wiring};
+use crate::model::{MAX_TIME, Nanos};
 use crate::os::WorkerHook;
+use crate::record::Output;
 
 /// Where the costs for the platform bound come from.
 #[derive(Debug, Default)]
@@ -27,7 +25,7 @@ pub(super) enum Costs {
     Given(Platform),
 }
 
-/// Chooses the tasks, cores and rules of a [`Runtime`]. Only [`task`](Self::task) is required.
+/// Chooses the tasks, cores and rules of a [`Runtime`](crate::Runtime). Only [`task`](Self::task) is required.
 #[must_use]
 pub struct Builder {
     pub(super) tasks: Vec<Task>,
@@ -54,6 +52,8 @@ pub struct Builder {
     pub(super) profiling: bool,
     pub(super) hooks: Vec<Hook>,
     pub(super) worker_hooks: Vec<WorkerHook>,
+    /// Is told each step of a long analysis.
+    pub(super) progress: fn(fmt::Arguments),
 }
 
 impl Builder {
@@ -82,6 +82,7 @@ impl Builder {
             profiling: false,
             hooks: Vec::new(),
             worker_hooks: Vec::new(),
+            progress: |_| {},
         }
     }
 
@@ -89,6 +90,11 @@ impl Builder {
     pub fn task(mut self, task: Task) -> Self {
         self.tasks.push(task);
         self
+    }
+
+    /// Adds each of these tasks.
+    pub fn tasks(self, tasks: impl IntoIterator<Item = Task>) -> Self {
+        tasks.into_iter().fold(self, Self::task)
     }
 
     /// Adds a [`Chain`] through the tasks, to have its latency bounded and measured. Loaded tasks
@@ -140,6 +146,13 @@ impl Builder {
     /// Ends the run after this many releases of each task. Without it, it goes on until stopped.
     pub fn jobs(mut self, jobs: u64) -> Self {
         self.rules.jobs = Some(jobs);
+        self
+    }
+
+    /// Releases jobs for this long from the start, so that tasks of different periods end together.
+    /// With [`jobs`](Self::jobs) too, each task ends at whichever comes first.
+    pub fn duration(mut self, duration: Duration) -> Self {
+        self.rules.duration = Some(duration.as_nanos().min(MAX_TIME.into()) as Nanos);
         self
     }
 
@@ -279,41 +292,16 @@ impl Builder {
         self.worker_hooks.push(Box::new(hook));
         self
     }
-
-    /// Works out the bounds and admits the tasks, as [`start`](Self::start) would, but runs no job.
-    /// It needs no functions bound. Unless it is to [measure the platform](Self::measure_platform),
-    /// it needs no privileges either, and no machine with that many cores.
-    ///
-    /// # Errors
-    ///
-    /// [`Input`](crate::ErrorKind::Input) for a mistake in a task or an option, and
-    /// [`NotAdmitted`](crate::ErrorKind::NotAdmitted) if a deadline cannot be guaranteed.
-    /// Measuring can fail as [`start`](Self::start) can.
-    pub fn analyze(&self) -> Result<Analysis, Error> {
-        self.analysis()
-    }
-
-    /// Admits the tasks, allocates all that their jobs need, and starts releasing them.
-    ///
-    /// # Errors
-    ///
-    /// Those of [`analyze`](Self::analyze); [`Permission`](crate::ErrorKind::Permission), with the
-    /// cause and the fix, if `SCHED_FIFO` is denied; or [`System`](crate::ErrorKind::System).
-    pub fn start(self) -> Result<Runtime, Error> {
-        self.prepare()?.start()
-    }
 }
 
-/// For the command.
 impl Builder {
-    pub(crate) fn synthetic(
-        mut self,
-        tasks: &[model::Task],
-        wiring: &Wiring,
-        rules: Rules,
-    ) -> Self {
-        self.tasks.extend(Task::from_models(tasks, wiring).into_iter().map(Task::synthetic));
-        Self { rules, ..self }
+    /// Where the logs go, if anywhere.
+    pub(super) fn take_output(&mut self) -> Option<Output> {
+        self.logs.take().map(|dir| Output { dir, overwrite: self.overwrite_logs })
+    }
+
+    pub(crate) fn progress(self, progress: fn(fmt::Arguments)) -> Self {
+        Self { progress, ..self }
     }
 }
 

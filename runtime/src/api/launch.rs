@@ -15,7 +15,7 @@ use crate::analysis::{self, Plan, PlanOptions};
 use crate::dispatch::{Releases, Rules, TaskRules};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::to_nanos;
-use crate::record::{Output, Recorder, RunInfo};
+use crate::record::{Recorder, RunInfo};
 use crate::{doctor, exec, os};
 
 /// A run that is planned and admitted, but has no threads or files yet.
@@ -28,21 +28,45 @@ pub(crate) struct Prepared {
 }
 
 impl Builder {
-    pub(super) fn analysis(&self) -> Result<Analysis> {
+    /// Works out the bounds and admits the tasks, as [`start`](Self::start) would, but runs no job.
+    /// It needs no functions bound. Unless it is to [measure the platform](Self::measure_platform),
+    /// it needs no privileges either, and no machine with that many cores.
+    ///
+    /// # Errors
+    ///
+    /// [`Input`](crate::ErrorKind::Input) for a mistake in a task or an option, and
+    /// [`NotAdmitted`](crate::ErrorKind::NotAdmitted) if a deadline cannot be guaranteed.
+    /// Measuring can fail as [`start`](Self::start) can.
+    pub fn analyze(&self) -> Result<Analysis, Error> {
         let tasks = self.models()?;
         let mut notes = self.notes();
         let realtime = self.require_realtime || self.realtime(&mut notes)?;
-        let (cores, cpus) = match (self.cores, &self.cpus, &self.costs) {
+        let (cores, cpus) = self.cores_to_analyse()?;
+        let plan = self.plan(&tasks, cores, &cpus, realtime, &mut notes)?;
+        let plan = self.with_spare_capacity(plan, &os::Machine::inspect(&cpus));
+        Ok(Analysis::new(&plan, &notes, self.is_bounded()))
+    }
+
+    /// Admits the tasks, allocates all that their jobs need, and starts releasing them.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`analyze`](Self::analyze); [`Permission`](crate::ErrorKind::Permission), with the
+    /// cause and the fix, if `SCHED_FIFO` is denied; or [`System`](crate::ErrorKind::System).
+    pub fn start(self) -> Result<Runtime, Error> {
+        self.prepare()?.start()
+    }
+
+    /// How many cores there are and, if this machine's own matter, which.
+    pub(super) fn cores_to_analyse(&self) -> Result<(usize, Vec<usize>)> {
+        Ok(match (self.cores, &self.cpus, &self.costs) {
             (_, _, Costs::Measured) | (None, None, _) => {
                 let cpus = os::choose_cpus(self.cores, self.cpus.as_deref())?;
                 (cpus.len(), cpus)
             }
             (Some(cores), _, _) => (cores, Vec::new()),
             (None, Some(cpus), _) => (cpus.iter().collect::<HashSet<_>>().len(), Vec::new()),
-        };
-        let plan = self.plan(&tasks, cores, &cpus, realtime, &mut notes)?;
-        let plan = self.with_spare_capacity(plan, &os::Machine::inspect(&cpus));
-        Ok(Analysis::new(&plan, &notes, self.is_bounded()))
+        })
     }
 
     pub(crate) fn prepare(self) -> Result<Prepared> {
@@ -67,7 +91,8 @@ impl Builder {
         Ok(Prepared { builder: self, claim, plan, info })
     }
 
-    fn rules(&self) -> Result<Rules> {
+    pub(super) fn rules(&self) -> Result<Rules> {
+        self.rules.workload.check()?;
         let source = |task: &Task| match task.is_triggered() {
             true => Releases::Manual,
             false => Releases::Periodic,
@@ -83,7 +108,7 @@ impl Builder {
     }
 
     /// Checks the tasks and the options.
-    fn models(&self) -> Result<Vec<crate::model::Task>> {
+    pub(super) fn models(&self) -> Result<Vec<crate::model::Task>> {
         let problem = match self.tasks.len() {
             0 => Some("the runtime has no task"),
             _ if self.profiling && !self.recording => Some("profiling needs recording"),
@@ -145,7 +170,7 @@ impl Builder {
     }
 
     /// `cpus` matters only if costs are to be measured.
-    fn plan(
+    pub(super) fn plan(
         &self,
         tasks: &[crate::model::Task],
         cores: usize,
@@ -154,6 +179,25 @@ impl Builder {
         notes: &mut Vec<String>,
     ) -> Result<Plan> {
         let wiring = linking::wiring(&self.tasks, tasks, &self.chains, notes)?;
+        let options = PlanOptions { wiring, ..self.plan_options(cores, cpus, realtime, notes)? };
+        if self.profiling {
+            return analysis::plan_for_profiling(tasks, &options);
+        }
+        let plan = analysis::plan(tasks, &options)?;
+        if self.require_deadlines {
+            analysis::admit_dedicated(&plan)?;
+        }
+        Ok(plan)
+    }
+
+    /// All but the wiring.
+    pub(super) fn plan_options(
+        &self,
+        cores: usize,
+        cpus: &[usize],
+        realtime: bool,
+        notes: &mut Vec<String>,
+    ) -> Result<PlanOptions> {
         let conditions = doctor::Conditions { realtime, keep_awake: self.keep_awake };
         let platform = match &self.costs {
             Costs::None => None,
@@ -165,7 +209,7 @@ impl Builder {
             Costs::Measured => Some(doctor::measure(cpus, conditions, doctor::Effort::Short)?),
             Costs::Given(platform) => Some(platform.clone()),
         };
-        let options = PlanOptions {
+        Ok(PlanOptions {
             policy: self.policy,
             collection: self.collection,
             reservation: self.reservation,
@@ -173,17 +217,9 @@ impl Builder {
             preemption: realtime,
             triggered: self.tasks.iter().map(Task::is_triggered).collect(),
             most_gap: self.rules.workload.most_gap,
-            wiring,
+            progress: self.progress,
             ..PlanOptions::new(cores)
-        };
-        if self.profiling {
-            return analysis::plan_for_profiling(tasks, &options);
-        }
-        let plan = analysis::plan(tasks, &options)?;
-        if self.require_deadlines {
-            analysis::admit_dedicated(&plan)?;
-        }
-        Ok(plan)
+        })
     }
 
     /// `plan` with the capacity that admission left over in its budgets.
@@ -200,8 +236,7 @@ impl Prepared {
     }
 
     pub fn start(mut self) -> Result<Runtime> {
-        let overwrite = self.builder.overwrite_logs;
-        let output = self.builder.logs.take().map(|dir| Output { dir, overwrite });
+        let output = self.builder.take_output();
         self.start_with(|plan, info| Recorder::new(plan, info, output))
     }
 

@@ -6,23 +6,31 @@
 //! A `link` carries data between tasks: `linking` joins their `ends`, and `ports` holds the values.
 
 mod analysis;
+mod budget;
 mod builder;
 mod chain;
 mod collector;
+mod comparison;
 mod ends;
 mod file;
+mod folder;
 mod inputs;
 mod job;
 mod latest;
 mod launch;
 mod link;
 mod linking;
+#[cfg(feature = "formats")]
+mod loader;
 mod memory;
 mod node;
 mod pipe;
 mod ports;
+#[cfg(feature = "report")]
+mod report;
 mod results;
 mod runtime;
+mod simulate;
 mod summary;
 mod task;
 mod trigger;
@@ -32,13 +40,20 @@ mod waiting;
 mod watch;
 
 pub use analysis::{Analysis, ChainAnalysis, TaskAnalysis};
+pub use budget::Budget;
 pub use builder::Builder;
 pub use chain::{Chain, ChainSummary};
+pub use comparison::Comparison;
+pub use folder::{Audit, RunFolder};
 pub use inputs::{Context, Each, Handle, Inputs, ThisJob};
 pub use job::Job;
 pub use latest::Setter;
 pub use link::{Link, Newest};
+#[cfg(feature = "formats")]
+pub use loader::{Loader, TaskSet};
 pub use node::Node;
+#[cfg(feature = "report")]
+pub use report::Report;
 pub use results::{Delivery, Results};
 pub use runtime::Runtime;
 pub use summary::{Summary, TaskSummary};
@@ -49,4 +64,6 @@ pub(crate) use turns::Turns;
 
 pub use crate::analysis::{Collection, Policy, ReservationKind};
 pub use crate::dispatch::{EarlyRelease, NodeError, Outcome, Overload, Overrun};
+#[cfg(feature = "formats")]
+pub use crate::formats::Format;
 pub use crate::record::Cause;

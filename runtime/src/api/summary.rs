@@ -38,9 +38,15 @@ impl Summary {
         Self { tasks: tasks.collect(), chains, warnings: record.troubles(), record, measured, plan }
     }
 
+    /// The totals of a run whose nodes this process did not time.
+    pub(super) fn untimed(record: record::Summary, plan: Arc<Plan>) -> Self {
+        let measured = plan.tasks.iter().map(|task| Measured::new(&task.task)).collect();
+        Self::new(record, measured, plan, true)
+    }
+
     /// What `run.json` holds.
-    pub(crate) fn into_record(self) -> record::Summary {
-        self.record
+    pub(crate) fn record(&self) -> &record::Summary {
+        &self.record
     }
 
     /// The tasks, in the order in which they were added.

@@ -128,7 +128,7 @@ impl<B: Fn() -> Builder> Turns<B> {
         let prepared = Prepared::again(builder, plan.clone(), info.clone());
         let runtime = prepared?.start_with(|_, _| Ok(recorder.take().expect(PUT_BACK)))?;
         watch(at, &runtime);
-        let summary = runtime.wait()?.into_record();
+        let summary = runtime.wait()?.record().clone();
         *recorder = runtime.take_recorder();
         Ok(summary)
     }

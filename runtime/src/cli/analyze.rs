@@ -8,11 +8,10 @@ use serde::Serialize;
 use super::input::{Input, Scheduling};
 use super::output::{self, Table, plain};
 use crate::analysis::{
-    Bounds, Collection, Comparison, PlanOptions, Platform, Policy, RANKED_MAX_NODES, Recurring,
-    Schedule, longest_path,
+    Bounds, Collection, Guarantee, Guarantees, POLICIES, PlanOptions, Policy, longest_path,
 };
 use crate::error::Result;
-use crate::model::{MAX_TIME, Nanos, Task, format_time};
+use crate::model::{Nanos, Task, format_time};
 use crate::words::count;
 
 const EXAMPLES: &str = "\
@@ -21,9 +20,6 @@ Examples:
   dagtime analyze graph.dot --unit 1ms --deadline 40ms --cores 8 --policy best
   dagtime analyze camera.toml --cores 4 --collection greedy     the paper's own figures
   dagtime analyze graphs/ --cores 16 --json";
-
-const POLICIES: [Policy; 5] =
-    [Policy::Paths, Policy::PathsNp, Policy::Ranked, Policy::Shaped, Policy::Stealing];
 
 /// How many paths, and how many nodes of each, people are shown.
 const SHOWN_PATHS: usize = 16;
@@ -75,36 +71,18 @@ struct Analysis<'a> {
     bound_ns: Nanos,
     platform_bound_ns: Option<Nanos>,
     bounds: Bounds,
-    policies: Vec<Offer>,
+    policies: Vec<Guarantee>,
     /// The policy that `best` picks.
     best: Policy,
 }
 
-/// What one policy guarantees.
-#[derive(Serialize)]
-struct Offer {
-    policy: Policy,
-    bound_ns: Nanos,
-    #[serde(skip)]
-    bound_name: &'static str,
-    platform_bound_ns: Option<Nanos>,
-    /// With the kernel's blackouts, if jobs may use up its real-time budget.
-    throttled_bound_ns: Option<Nanos>,
-    /// By the pure bound.
-    fewest_cores: Option<usize>,
-    /// The bound on that many cores exceeds the period less the jitter, so it holds for one job only.
-    fewest_cores_one_job: bool,
-}
-
-impl Offer {
-    fn fewest_cell(&self) -> String {
-        let mark = if self.fewest_cores_one_job { "*" } else { "" };
-        self.fewest_cores.map_or_else(|| "none".into(), |cores| format!("{cores}{mark}"))
-    }
+fn fewest_cell(offer: &Guarantee) -> String {
+    let mark = if offer.fewest_cores_one_job { "*" } else { "" };
+    offer.fewest_cores.map_or_else(|| "none".into(), |cores| format!("{cores}{mark}"))
 }
 
 /// What the mark in a column of fewest cores means, if one of `offers` has it.
-fn footnote<'a>(mut offers: impl Iterator<Item = &'a Offer>) -> &'static str {
+fn footnote<'a>(mut offers: impl Iterator<Item = &'a Guarantee>) -> &'static str {
     if !offers.any(|offer| offer.fewest_cores_one_job) {
         return "";
     }
@@ -134,75 +112,12 @@ pub fn run(args: Args) -> Result<ExitCode> {
 
 fn analyze<'a>(task: &'a Task, options: &PlanOptions) -> Result<Analysis<'a>> {
     let (dag, cores) = (task.dag(), options.cores);
-    (options.progress)(format_args!("analysing task `{}`", task.name()));
-    let comparison = Comparison::new(dag, cores, options.collection)?;
-    let fewest_within = |time| comparison.fewest_cores(time, options.progress);
-    let fewest = task.deadline().map(fewest_within);
-    let least_gap = task.period().map(|period| period.saturating_sub(task.jitter()));
-    let within_gap = least_gap.filter(|&gap| Some(gap) < task.deadline()).map(fewest_within);
-    let schedule = comparison.schedule(options.policy)?;
-    let note = |text: String| output::note(format!("task `{}`: {text}", plain(task.name())));
-    let mut platform_notes = Vec::new();
-    let offer = |policy| {
-        let (platform_bound_ns, throttled_bound_ns) = match &options.platform {
-            Some(platform) => {
-                let schedule = comparison.schedule(policy)?;
-                let (bound, throttled) =
-                    charge(task, &schedule, options, platform, &mut platform_notes)?;
-                (Some(bound), throttled)
-            }
-            None => (None, None),
-        };
-        let (bound_ns, bound_name) = comparison.bound(policy);
-        let fewest_cores = fewest.and_then(|fewest| fewest.of(policy));
-        let fewest_cores_one_job = fewest_cores
-            .zip(within_gap)
-            .is_some_and(|(cores, needed)| needed.of(policy).is_none_or(|needed| needed > cores));
-        Ok(Offer {
-            policy,
-            bound_ns,
-            bound_name,
-            platform_bound_ns,
-            throttled_bound_ns,
-            fewest_cores,
-            fewest_cores_one_job,
-        })
-    };
-    let policies = POLICIES.into_iter().map(offer).collect::<Result<Vec<_>>>()?;
+    let Guarantees { comparison, schedule, policies, notes, .. } = Guarantees::new(task, options)?;
+    for note in notes {
+        output::note(format!("task `{}`: {note}", plain(task.name())));
+    }
     let chosen = policies.iter().find(|offer| offer.policy == schedule.policy);
     let bound_ns = comparison.bound(schedule.policy).0;
-
-    platform_notes.sort();
-    platform_notes.dedup();
-    platform_notes.into_iter().for_each(note);
-    if policies.iter().any(|offer| offer.throttled_bound_ns.is_some()) {
-        let own = chosen.and_then(|offer| offer.throttled_bound_ns).map_or_else(
-            || "under some policies".into(),
-            |bound| format!("and a job may then take {}", format_time(bound)),
-        );
-        note(format!(
-            "jobs may use up the kernel's real-time budget, spinning included, {own}; whether the \
-             deadline is met goes by that"
-        ));
-    }
-    if comparison.bounds.ranked_ns.is_none() {
-        let other = comparison.bound(Policy::Ranked).1;
-        note(format!(
-            "the ranked bound is left out past {RANKED_MAX_NODES} nodes; \
-             `ranked` is held to the {other} bound"
-        ));
-    }
-    if fewest.is_some_and(|fewest| fewest.cut_short) {
-        note("the search for the fewest cores was cut short at this size; fewer may do".into());
-    }
-    if let Some(gap) = least_gap.filter(|&gap| bound_ns > gap) {
-        let what = if task.jitter() == 0 { "period of" } else { "period less the jitter," };
-        note(format!(
-            "the bound is longer than the {what} {}, so it holds only for a job that finds \
-             no earlier one unfinished; `dagtime provision` plans for jobs that overlap",
-            format_time(gap)
-        ));
-    }
 
     let names = |path: &Vec<usize>| path.iter().map(|&node| dag.name(node)).collect();
     let added = |&(from, to): &(usize, usize)| dag.successors(from).binary_search(&to).is_err();
@@ -230,34 +145,17 @@ fn analyze<'a>(task: &'a Task, options: &PlanOptions) -> Result<Analysis<'a>> {
     })
 }
 
-/// The platform bound, and the one with the kernel's blackouts if those may come.
-fn charge(
-    task: &Task,
-    schedule: &Schedule,
-    options: &PlanOptions,
-    platform: &Platform,
-    notes: &mut Vec<String>,
-) -> Result<(Nanos, Option<Nanos>)> {
-    // Without a period, a job has no other near it.
-    let period = task.period().unwrap_or(MAX_TIME);
-    let deadline = task.deadline().unwrap_or(period);
-    let jobs = Recurring::new(schedule, options, period, task.jitter(), deadline);
-    let charged = jobs.charge(platform)?;
-    notes.extend(charged.notes);
-    Ok((charged.bound, jobs.throttled(platform, charged.bound)))
-}
-
 fn time_or_dash(time: Option<Nanos>) -> String {
     time.map_or_else(|| "-".into(), format_time)
 }
 
 impl Analysis<'_> {
-    fn chosen(&self) -> Option<&Offer> {
+    fn chosen(&self) -> Option<&Guarantee> {
         self.policies.iter().find(|offer| offer.policy == self.policy)
     }
 
     /// Whether a policy is sure to meet the deadline.
-    fn verdict(&self, offer: &Offer) -> &'static str {
+    fn verdict(&self, offer: &Guarantee) -> &'static str {
         let bound = offer.throttled_bound_ns.or(offer.platform_bound_ns).unwrap_or(offer.bound_ns);
         match self.deadline_ns {
             None => "-",
@@ -292,7 +190,7 @@ impl Analysis<'_> {
                 format!("+{over:.1}%"),
                 time_or_dash(offer.platform_bound_ns),
                 self.verdict(offer).into(),
-                offer.fewest_cell(),
+                fewest_cell(offer),
                 offer.bound_name.into(),
             ];
             table.row(cells.into_iter().zip(columns).filter(|cell| cell.1.1).map(|cell| cell.0));
@@ -372,7 +270,7 @@ fn in_rows(tasks: &[Analysis], options: &PlanOptions) -> String {
         let bounds = task.policies.iter().map(|offer| offer.bound_ns);
         let bounds = [task.bounds.lower_ns].into_iter().chain(bounds).chain(task.platform_bound_ns);
         let chosen = task.chosen();
-        let fewest = task.deadline_ns.and(chosen).map_or_else(|| "-".into(), Offer::fewest_cell);
+        let fewest = task.deadline_ns.and(chosen).map_or_else(|| "-".into(), fewest_cell);
         let verdict = chosen.map_or("-", |offer| task.verdict(offer)).into();
         let deadline = [time_or_dash(task.deadline_ns), verdict, fewest];
         table.row(graph.into_iter().chain(bounds.map(format_time)).chain(deadline));

@@ -2,12 +2,14 @@
 
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::ValueHint;
 use serde_json::{Value, json};
 
 use super::output::{self, Table};
 use super::summary;
+use crate::api::RunFolder;
 use crate::error::Result;
 use crate::formats::parse_duration;
 use crate::model::{Nanos, format_time};
@@ -40,17 +42,19 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    let run = Run::open(&args.dir)?;
-    let (findings, totals) = run.audit(args.latency)?;
-    summary::warn(&totals);
+    let latency = args.latency.map(Duration::from_nanos);
+    let folder = latency.into_iter().fold(RunFolder::open(&args.dir)?, RunFolder::latency);
+    let audit = folder.audit()?;
+    let (run, findings) = (&folder.run, &audit.findings);
+    summary::warn(audit.summary().record());
     if findings.unrecorded > 0 {
         output::warn(format_args!("{} had no slices to check", count(findings.unrecorded, "job")));
     }
-    let passed = findings.passed();
+    let passed = audit.passed();
     if args.json {
-        output::print_json(&document(&run, &findings, passed))?;
+        output::print_json(&document(run, findings, passed))?;
     } else {
-        output::print(text(&run, &findings))?;
+        output::print(text(run, findings))?;
     }
     Ok(ExitCode::from(u8::from(!passed)))
 }

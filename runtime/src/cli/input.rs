@@ -1,15 +1,17 @@
 //! The options that several commands share.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::ValueHint;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use super::output;
 use crate::analysis::{Collection, PlanOptions, Policy, ReservationKind, check_cores};
+use crate::api::{Loader, TaskSet};
 use crate::doctor::load_profile;
 use crate::error::{Error, Result};
-use crate::formats::{self, Format, ReadOptions, Round, parse_duration, parse_rounded, parse_unit};
+use crate::formats::{Format, Round, parse_duration, parse_rounded, parse_unit};
 use crate::model::{Nanos, Task, Wiring};
 
 /// The task files, and what is added to them.
@@ -66,30 +68,25 @@ impl Input {
         self.load_wired().map(|(tasks, _)| tasks)
     }
 
-    /// Reads the tasks with their links and chains, and prints the notes about them.
+    /// Reads the tasks with their links and chains.
     pub fn load_wired(&self) -> Result<(Vec<Task>, Wiring)> {
-        let Self { unit, period, deadline, wcet, split, from: format, .. } = *self;
-        let table = self.table.clone();
-        let mut options = ReadOptions {
-            format,
-            unit,
-            period,
-            deadline,
-            wcet,
-            table,
-            split,
-            ..ReadOptions::default()
-        };
-        let mut notes = Vec::new();
-        if let Some(path) = &self.costs {
-            (options.costs, notes) = formats::read_costs(path, unit)?;
-        }
-        let mut loaded: formats::Loaded = formats::read(&self.files, &options)?;
-        if !self.only.is_empty() {
-            loaded.keep(&self.only)?;
-        }
-        notes.iter().chain(&loaded.notes).for_each(output::note);
-        Ok((loaded.tasks, loaded.wiring))
+        self.load_set().map(|TaskSet(loaded)| (loaded.tasks, loaded.wiring))
+    }
+
+    /// Reads the files, and prints the notes about them.
+    pub fn load_set(&self) -> Result<TaskSet> {
+        let time = |nanos: Option<Nanos>| nanos.map(Duration::from_nanos);
+        let mut loader = Loader::new().split(self.split);
+        loader = self.from.into_iter().fold(loader, Loader::format);
+        loader = time(self.unit).into_iter().fold(loader, Loader::unit);
+        loader = time(self.period).into_iter().fold(loader, Loader::period);
+        loader = time(self.deadline).into_iter().fold(loader, Loader::deadline);
+        loader = time(self.wcet).into_iter().fold(loader, Loader::wcet);
+        loader = self.costs.iter().fold(loader, Loader::costs);
+        loader = self.table.iter().fold(loader, Loader::table);
+        let set = self.only.iter().fold(loader, Loader::only).load(&self.files)?;
+        set.notes().iter().for_each(output::note);
+        Ok(set)
     }
 }
 
@@ -115,14 +112,9 @@ pub struct Scheduling {
 impl Scheduling {
     /// What to plan for on `cores` cores, with the profile loaded.
     pub fn options(&self, cores: usize) -> Result<PlanOptions> {
-        match self.policies[..] {
-            [policy] => self.options_for(policy, cores),
-            _ => Err(Error::input("--policy: only `run` and `simulate` take several policies")),
-        }
-    }
-
-    /// The same for one of several policies.
-    pub fn options_for(&self, policy: Policy, cores: usize) -> Result<PlanOptions> {
+        let [policy] = self.policies[..] else {
+            return Err(Error::input("--policy: only `run` and `simulate` take several policies"));
+        };
         check_cores(cores)?;
         let platform = self.platform.as_deref().map(load_profile).transpose()?;
         let collection = self.collection;

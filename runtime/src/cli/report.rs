@@ -2,17 +2,19 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::Duration;
 
 use clap::ValueHint;
 use serde_json::json;
 
 use super::output::{self};
 use super::summary;
+use crate::api::RunFolder;
 use crate::error::{Error, Result};
 use crate::formats::parse_duration;
 use crate::model::Nanos;
 use crate::record::Summary;
-use crate::report::{self, Comparison, Options};
+use crate::report::{self, Comparison};
 use crate::words::printable;
 
 const EXAMPLES: &str = "\
@@ -38,7 +40,7 @@ pub struct Args {
     job: Option<u64>,
 
     /// About how many slices the trace holds at most
-    #[arg(long, value_name = "N", default_value_t = 100_000)]
+    #[arg(long, value_name = "N", default_value_t = report::TRACE_SLICES)]
     trace_slices: u64,
 
     /// How long the audit gives the runtime to follow a rule [default: the run's overhead limit]
@@ -53,7 +55,10 @@ pub struct Args {
 pub fn run(Args { dirs, out, job, trace_slices, latency, json }: Args) -> Result<ExitCode> {
     match (&dirs[..], out) {
         ([dir], out) => {
-            one(dir, out.as_deref().unwrap_or(dir), &Options { job, latency, trace_slices }, json)
+            let mut folder = RunFolder::open(dir)?.trace_slices(trace_slices);
+            folder = job.into_iter().fold(folder, RunFolder::chart_job);
+            folder = latency.map(Duration::from_nanos).into_iter().fold(folder, RunFolder::latency);
+            one(&folder, out.as_deref().unwrap_or(dir), json)
         }
         _ if job.is_some() || latency.is_some() => {
             Err(Error::input("--job and --latency apply to the report of a single run"))
@@ -64,15 +69,15 @@ pub fn run(Args { dirs, out, job, trace_slices, latency, json }: Args) -> Result
     Ok(ExitCode::SUCCESS)
 }
 
-fn one(dir: &Path, out: &Path, options: &Options, json: bool) -> Result<()> {
-    let report = report::write(dir, out, options)?;
-    summary::warn(&report.summary);
-    if !report.findings.is_clean() {
+fn one(folder: &RunFolder, out: &Path, json: bool) -> Result<()> {
+    let report = folder.write_report(out)?;
+    let run = report.audit().summary().record();
+    summary::warn(run);
+    if !report.audit().findings().is_empty() {
         output::warn("the schedule broke its policy's rules; see the page, or `dagtime audit`");
     }
-    report.trace_note.iter().for_each(output::note);
-    let (page, trace) = (report.page.to_string_lossy(), report.trace.to_string_lossy());
-    let run = &report.summary;
+    report.trace_note().into_iter().for_each(output::note);
+    let (page, trace) = (report.page().to_string_lossy(), report.trace().to_string_lossy());
     if json {
         let verdict = run.headline();
         output::print_json(&json!({"verdict": verdict, "report": page, "trace": trace, "run": run}))

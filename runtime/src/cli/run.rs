@@ -3,13 +3,15 @@
 use std::process::ExitCode;
 use std::time::Duration;
 
+use indicatif::ProgressBar;
+
 use super::input::positive_duration;
 use super::output;
 use super::session::{Session, Signals};
 use crate::analysis::Plan;
-use crate::api::{Builder, Runtime, Turns};
+use crate::api::{Builder, TaskSet, Turns};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::{Nanos, Task, Wiring, format_time};
+use crate::model::{Nanos, format_time};
 use crate::os::parse_cpu_list;
 use crate::words::count;
 
@@ -71,13 +73,13 @@ pub struct Args {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     let session = &args.session;
-    let (tasks, wiring) = session.load()?;
+    let set = session.load()?;
     let cpus =
         args.cpus.as_deref().map(parse_cpu_list).transpose().map_err(|error| error.at("--cpus"))?;
     let outputs = session.outputs()?;
     let signals = Signals::watch()?;
     let measures = session.scheduling.platform.is_none() && !args.no_platform;
-    let builder = || builder(&args, &tasks, &wiring, cpus.as_deref());
+    let builder = || builder(&args, &set, cpus.as_deref());
     let turns =
         Turns::prepare(builder, &session.scheduling.policies).map_err(|error| {
             match error.kind() {
@@ -89,7 +91,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
         })?;
     Session::tell(turns.runs.iter().flat_map(|run| &run.plan.notes), output::note);
     Session::tell(turns.runs.iter().flat_map(|run| &run.info.notes), output::warn);
-    let bar = session.progress(&turns.runs[0].plan);
+    let bar = ProgressBar::hidden();
+    session.show_progress(&bar, &turns.runs[0].plan);
     if bar.is_hidden() {
         announce(session, &turns.runs[0].plan);
     }
@@ -123,39 +126,33 @@ pub fn run(args: Args) -> Result<ExitCode> {
 
 /// Says how long the run will take.
 fn announce(session: &Session, plan: &Plan) {
-    let (rules, policies) = (session.rules(), session.scheduling.policies.len() as u64);
+    let policies = session.scheduling.policies.len() as u64;
     let longest = plan.tasks.iter().map(|task| task.period).max().unwrap_or(0);
-    let jobs = rules.jobs.map(|jobs| format!(" {} of each task,", count(jobs, "job")));
-    let each = rules.duration.or(rules.jobs.map(|jobs| longest.saturating_mul(jobs - 1)));
-    let least = format_time(each.unwrap_or(0).saturating_mul(policies));
+    let jobs = session
+        .duration
+        .is_none()
+        .then(|| format!(" {} of each task,", count(session.jobs, "job")));
+    let each = session.duration.unwrap_or(longest.saturating_mul(session.jobs - 1));
+    let least = format_time(each.saturating_mul(policies));
     let turns = if policies > 1 { ", the policies in turns" } else { "" };
     output::note(format_args!("running{} for {least} or more{turns}", jobs.unwrap_or_default()));
 }
 
-fn builder(args: &Args, tasks: &[Task], wiring: &Wiring, cpus: Option<&[usize]>) -> Builder {
-    let session = &args.session;
-    let mut builder = Runtime::builder()
-        .synthetic(tasks, wiring, session.rules())
-        .collection(session.scheduling.collection)
+fn builder(args: &Args, set: &TaskSet, cpus: Option<&[usize]>) -> Builder {
+    let mut builder = (args.session.builder(set))
         .require_realtime(args.require_realtime)
-        .require_deadlines(false)
         .lock_memory(crate::os::probe_realtime().is_ok())
         .keep_awake(args.keep_awake)
         .stack_size(STACK)
         .grace(GRACE);
-    builder = match &session.scheduling.platform {
-        Some(profile) => builder.platform(profile),
-        None if args.no_platform => builder,
-        None => builder.measure_platform(),
-    };
+    if args.session.scheduling.platform.is_none() && !args.no_platform {
+        builder = builder.measure_platform();
+    }
     if let Some(cores) = args.cores {
         builder = builder.cores(cores);
     }
     if let Some(cpus) = cpus {
         builder = builder.cpus(cpus.iter().copied());
-    }
-    if let Some(kind) = session.reservation {
-        builder = builder.reservation(kind);
     }
     if let Some(priority) = args.priority {
         builder = builder.priority(priority);

@@ -5,18 +5,20 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
 
 use clap::{ValueEnum, ValueHint};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 use serde_json::json;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 use super::input::{Input, Scheduling, choice, positive_duration, reservation};
 use super::{output, summary};
 use crate::analysis::{Plan, Policy, ReservationKind, TaskPlan};
-use crate::dispatch::{Overload, Overrun, Rules};
+use crate::api::{Builder, Runtime, TaskSet};
+use crate::dispatch::{Overload, Overrun};
 use crate::error::{Error, Result};
-use crate::model::{Actual, Nanos, Task, Wiring, Workload};
+use crate::model::{Actual, Nanos, Task, Workload};
 use crate::record::{Output, Summary};
 
 const JOBS: &str = "Jobs";
@@ -29,11 +31,11 @@ const POLICIES: &str =
 pub struct Session {
     /// How many jobs each task releases
     #[arg(long, value_name = "N", default_value_t = 100, value_parser = jobs)]
-    jobs: u64,
+    pub jobs: u64,
 
     /// Release jobs for this long, in place of --jobs, so that all tasks end together
     #[arg(long, value_name = "DURATION", value_parser = positive_duration, conflicts_with = "jobs")]
-    duration: Option<Nanos>,
+    pub duration: Option<Nanos>,
 
     /// Write the logs into this folder: run.json, jobs.csv, slices.csv and more; with several policies, into DIR/POLICY
     #[arg(long, value_name = "DIR", value_hint = ValueHint::DirPath)]
@@ -88,7 +90,7 @@ pub struct Session {
     min_execution: f64,
 
     /// Draw each gap between releases from the period to this share of it longer
-    #[arg(long, value_name = "SHARE", default_value = "0", value_parser = |text: &str| share(text, 10.0), help_heading = JOBS)]
+    #[arg(long, value_name = "SHARE", default_value = "0", value_parser = |text: &str| share(text, Workload::MOST_GAP), help_heading = JOBS)]
     max_gap: f64,
 
     /// Selects those draws; `run` and `simulate` draw the same
@@ -123,36 +125,44 @@ fn share(text: &str, most: f64) -> Result<f64> {
 
 impl Session {
     /// The tasks with their links and chains, after a check that the options can apply to them.
-    pub fn load(&self) -> Result<(Vec<Task>, Wiring)> {
+    pub fn load(&self) -> Result<TaskSet> {
         let policies = &self.scheduling.policies;
         if let Some(at) = (0..policies.len()).find(|&at| policies[..at].contains(&policies[at])) {
             return Err(Error::input(format!("--policy names `{}` twice", policies[at])));
         }
-        let (tasks, wiring) = self.input.load_wired()?;
+        let set = self.input.load_set()?;
         let sampled = |task: &Task| {
             task.dag().nodes().any(|node| matches!(task.actual(node), Actual::Samples(_)))
         };
-        if self.replay && !tasks.iter().any(sampled) {
+        if self.replay && !set.0.tasks.iter().any(sampled) {
             return Err(Error::input("--replay needs measured times, and no node has any"));
         }
-        Ok((tasks, wiring))
+        Ok(set)
     }
 
-    pub fn rules(&self) -> Rules {
-        let Self { seed, min_execution, max_gap, replay, duration, overrun, .. } = *self;
-        let workload = Workload {
-            seed,
-            least_execution: min_execution,
-            most_gap: max_gap,
-            replay,
-            first_job: 0,
-        };
+    /// The tasks, made synthetic, with every option but the policy and the logs.
+    pub fn builder(&self, set: &TaskSet) -> Builder {
         let overload = match self.overload {
             Overload::Queue(_) => Overload::Queue(self.queue_limit),
             other => other,
         };
-        let jobs = duration.is_none().then_some(self.jobs);
-        Rules { jobs, duration, overload, overrun, workload, ..Rules::default() }
+        let mut builder = Runtime::builder()
+            .tasks(set.tasks().into_iter().map(crate::Task::synthetic))
+            .collection(self.scheduling.collection)
+            .require_deadlines(false)
+            .overload(overload)
+            .overrun(self.overrun)
+            .min_execution(self.min_execution)
+            .max_gap(self.max_gap)
+            .seed(self.seed)
+            .replay(self.replay)
+            .progress(super::progress::show);
+        builder = self.reservation.into_iter().fold(builder, Builder::reservation);
+        builder = self.scheduling.platform.iter().fold(builder, Builder::platform);
+        match self.duration {
+            Some(duration) => builder.duration(Duration::from_nanos(duration)),
+            None => builder.jobs(self.jobs),
+        }
     }
 
     /// Where each policy's logs go, if all those places are free.
@@ -176,8 +186,8 @@ impl Session {
         messages.filter(|&message| told.insert(message)).for_each(print);
     }
 
-    /// A bar on standard error, if that is a terminal.
-    pub fn progress(&self, plan: &Plan) -> ProgressBar {
+    /// Shows `bar` on standard error, if that is a terminal.
+    pub fn show_progress(&self, bar: &ProgressBar, plan: &Plan) {
         let style =
             ProgressStyle::with_template("{bar:30} {human_pos}/{human_len} jobs, {eta} left{msg}");
         let jobs = |task: &TaskPlan| match self.duration {
@@ -185,8 +195,10 @@ impl Session {
             None => self.jobs,
         };
         let jobs = plan.tasks.iter().map(jobs).fold(0, u64::saturating_add);
-        ProgressBar::new(jobs.saturating_mul(self.scheduling.policies.len() as u64))
-            .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+        bar.set_length(jobs.saturating_mul(self.scheduling.policies.len() as u64));
+        bar.set_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        bar.reset();
+        bar.set_draw_target(ProgressDrawTarget::stderr());
     }
 
     /// Prints each policy's result, and gives the exit status.

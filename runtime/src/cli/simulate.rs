@@ -1,13 +1,13 @@
 //! `dagtime simulate`: the same jobs in virtual time.
 
 use std::process::ExitCode;
-use std::sync::Arc;
+
+use indicatif::ProgressBar;
 
 use super::output;
 use super::session::{Session, Signals};
-use crate::analysis::{self, PlanOptions, Policy};
-use crate::error::{Error, Result};
-use crate::record::record_simulation;
+use crate::analysis::Policy;
+use crate::error::Result;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -31,30 +31,25 @@ pub struct Args {
 }
 
 pub fn run(Args { cores, session }: Args) -> Result<ExitCode> {
-    let (outputs, rules) = (session.outputs()?, session.rules());
-    let (tasks, wiring) = session.load()?;
+    let (outputs, set) = (session.outputs()?, session.load()?);
     let policies = &session.scheduling.policies;
+    let bar = ProgressBar::hidden();
     let plan = |&policy: &Policy| {
-        let options = PlanOptions {
-            reservation: session.reservation,
-            most_gap: rules.workload.most_gap,
-            wiring: wiring.clone(),
-            ..session.scheduling.options_for(policy, cores)?
-        };
-        let named = |error: Error| {
-            if policies.len() > 1 { error.at(format_args!("policy `{policy}`")) } else { error }
-        };
-        analysis::plan(&tasks, &options).map(Arc::new).map_err(named)
+        let (builder, bar) = (session.builder(&set).cores(cores).policy(policy), bar.clone());
+        builder.on_job(move |_| bar.inc(1)).plan_simulation().map_err(|error| match policies[..] {
+            [_] => error,
+            _ => error.at(format_args!("policy `{policy}`")),
+        })
     };
-    let plans = policies.iter().map(plan).collect::<Result<Vec<_>>>()?;
-    Session::tell(plans.iter().flat_map(|plan| &plan.notes), output::note);
+    let planned = policies.iter().map(plan).collect::<Result<Vec<_>>>()?;
+    Session::tell(planned.iter().flat_map(|simulation| &simulation.notes), output::note);
 
     let signals = Signals::watch()?;
-    let bar = session.progress(&plans[0]);
+    session.show_progress(&bar, &planned[0].plan);
     let stop = || signals.caught().map(|(_, name)| name);
-    let each = plans.into_iter().zip(outputs);
+    let each = planned.into_iter().zip(outputs);
     let summaries =
-        each.map(|(plan, output)| record_simulation(plan, &rules, output, |_| bar.inc(1), stop));
+        each.map(|(simulation, output)| Ok(simulation.run(output, stop)?.record().clone()));
     let summaries = summaries.collect::<Result<Vec<_>>>();
     bar.finish_and_clear();
     session.conclude(&summaries?, &signals)

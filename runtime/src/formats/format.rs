@@ -6,23 +6,37 @@ use std::path::Path;
 pub const FORMAT_VERSION: u64 = 1;
 
 /// A file's syntax. Within JSON and YAML, the keys show which tool wrote it.
+///
+/// ```
+/// # #[cfg(feature = "formats")]
+/// let loader = dagtime::Loader::new().format(dagtime::Format::Dot);
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[allow(missing_docs)]
+#[non_exhaustive]
 pub enum Format {
+    /// The task file.
     Toml,
+    /// Graphviz.
     Dot,
+    /// Node-link data and DAGBench.
     Json,
+    /// Node-link data, Autoware, DAG-scheduling and rtdag.
     Yaml,
+    /// The Graph Modelling Language, from dag-gen-rnd and networkx.
     Gml,
+    /// The Standard Task Graph Set.
     Stg,
+    /// A table with a row for each node.
     Csv,
+    /// Task Graphs For Free, and E3S.
     Tgff,
+    /// GraphML, from networkx, igraph and yEd.
     Graphml,
 }
 
 impl Format {
     /// The format that a path's extension stands for.
-    pub fn of_path(path: &Path) -> Option<Self> {
+    pub(crate) fn of_path(path: &Path) -> Option<Self> {
         Some(match path.extension()?.to_str()?.to_lowercase().as_str() {
             "toml" => Self::Toml,
             "dot" | "gv" => Self::Dot,

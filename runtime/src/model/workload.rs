@@ -4,6 +4,7 @@
 //! the same times in whatever order their subjobs start, and a worker needs no shared state.
 
 use super::{Actual, Nanos, NodeId, Task};
+use crate::error::{Error, Result};
 
 /// How synthetic jobs depart from the worst case.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -27,6 +28,23 @@ impl Default for Workload {
 }
 
 impl Workload {
+    /// The limit on `most_gap`.
+    pub const MOST_GAP: f64 = 10.0;
+
+    /// Whether its shares are in their ranges.
+    pub fn check(&self) -> Result<()> {
+        let shares = [
+            ("the least execution time", self.least_execution, 1.0),
+            ("the most gap between releases", self.most_gap, Self::MOST_GAP),
+        ];
+        match shares.into_iter().find(|(_, share, most)| !(0.0..=*most).contains(share)) {
+            Some((what, share, most)) => {
+                Err(Error::input(format!("{what} must be a share from 0 to {most}, not {share}")))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// How long `node` runs in job `job` of `task`, which is task number `index` of its run.
     pub fn execution(&self, task: &Task, index: usize, job: u64, node: NodeId) -> Nanos {
         match task.actual(node) {

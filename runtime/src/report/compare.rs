@@ -19,8 +19,11 @@ pub struct Comparison {
 
 /// Reads the runs in `dirs`, and writes `report.html` into `out`. Tasks and chains are matched by name.
 pub fn compare(dirs: &[PathBuf], out: &Path) -> Result<Comparison> {
-    if dirs.len() > MOST_RUNS {
-        let message = format!("one page compares at most {MOST_RUNS} runs, not {}", dirs.len());
+    if !(2..=MOST_RUNS).contains(&dirs.len()) {
+        let message = format!(
+            "one page compares at least 2 and at most {MOST_RUNS} runs, not {}",
+            dirs.len()
+        );
         return Err(Error::input(message));
     }
     if Run::open(out).is_ok() {

@@ -29,6 +29,9 @@ use crate::error::Result;
 use crate::model::Nanos;
 use crate::record::{Findings, Run, Summary, unwritable, write_atomically};
 
+/// [`Options::trace_slices`] unless the user gives another number.
+pub const TRACE_SLICES: u64 = 100_000;
+
 /// What to show.
 #[derive(Debug, Clone, Copy)]
 pub struct Options {
@@ -51,17 +54,16 @@ pub struct Report {
     pub trace_note: Option<String>,
 }
 
-/// Reads the run in `dir`, and writes both files into `out`.
-pub fn write(dir: &Path, out: &Path, options: &Options) -> Result<Report> {
-    let run = Run::open(dir)?;
-    let stats = RunStats::take(&run, options)?;
+/// Reads the logs of `run`, and writes both files into `out`.
+pub fn write(run: &Run, out: &Path, options: &Options) -> Result<Report> {
+    let stats = RunStats::take(run, options)?;
     std::fs::create_dir_all(out).map_err(|cause| unwritable(out, cause))?;
     let (page, trace) = (out.join("report.html"), out.join("trace.json"));
 
     let mut charts = Charts::new(&stats);
     let mut trace_note = None;
     let traced = write_atomically(&trace, |file| {
-        let mut trace = Trace::begin(file, &run, &stats, options.trace_slices);
+        let mut trace = Trace::begin(file, run, &stats, options.trace_slices);
         let read = run.read(|entry| {
             charts.add(entry);
             trace.add(entry);
@@ -72,7 +74,7 @@ pub fn write(dir: &Path, out: &Path, options: &Options) -> Result<Report> {
     });
     traced.map_err(|cause| unwritable(&trace, cause))?;
 
-    let html = page::render(&run, &stats, &charts, trace_note.as_deref());
+    let html = page::render(run, &stats, &charts, trace_note.as_deref());
     write_atomically(&page, |file| file.write_all(html.as_bytes()))
         .map_err(|cause| unwritable(&page, cause))?;
     Ok(Report { page, trace, summary: stats.summary, findings: stats.findings, trace_note })

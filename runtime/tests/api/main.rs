@@ -6,6 +6,7 @@ mod common;
 mod data;
 mod faults;
 mod files;
+mod library;
 mod lifecycle;
 mod mistakes;
 mod releases;

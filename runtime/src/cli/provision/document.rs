@@ -119,9 +119,10 @@ impl<'a> Provision<'a> {
 
 /// Without the headroom.
 pub fn admitted<'a>(plan: &'a Plan) -> Verdict<'a> {
-    let place = |&Reservation { partition, width, budget }: &Reservation| {
-        let cores = plan.partitions[partition].clone().take(width).collect();
-        Place { partition, cores, budget_ns: budget }
+    let place = |held: &Reservation| Place {
+        partition: held.partition,
+        cores: plan.cores_of(held).collect(),
+        budget_ns: held.budget,
     };
     let provision = |task: &'a TaskPlan| {
         let first = task.lanes.iter().take(1).flatten();
