@@ -2,8 +2,8 @@
 //! Both are checked against a sequential run. It needs `SCHED_FIFO`.
 //!
 //! So that it starts on any machine, it charges no platform costs, and its WCETs leave room for an
-//! ordinary wake-up. A real controller would add `.platform(..)`, and be refused where wake-ups are
-//! too slow for it.
+//! ordinary wake-up. With `--charge-costs` it does as a real controller would: it is refused where
+//! wake-ups are too slow for it, and it says of each missed deadline how much the machine took.
 
 use std::error::Error;
 use std::time::Duration;
@@ -75,7 +75,12 @@ fn planner() -> (Task, Results<usize>) {
 
 fn main() -> Result<(), Box<dyn Error>> {
     let ((control, mut target, steps), (planner, plans)) = (control(), planner());
-    let builder = Runtime::builder().task(control).task(planner).cores(2);
+    let mut builder = Runtime::builder().task(control).task(planner).cores(2);
+    if std::env::args().any(|argument| argument == "--charge-costs") {
+        builder = builder.measure_platform().on_miss(|job| {
+            println!("{job}; interference {:?}", job.interference().unwrap_or_default());
+        });
+    }
     let runtime = builder.reservation(ReservationKind::Ordinary).start()?;
     println!("{}", runtime.analysis());
 

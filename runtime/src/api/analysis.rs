@@ -6,6 +6,7 @@ use std::time::Duration;
 use super::budget::Budget;
 use crate::analysis::{ChainPlan, Plan, Policy, ReservationKind, TaskPlan};
 use crate::model::format_time;
+use crate::words::{printable, printable_lines};
 
 /// The bounds of admitted tasks. Its `Display` has a line for each task, chain and note.
 #[derive(Debug, Clone)]
@@ -58,18 +59,9 @@ impl fmt::Display for Analysis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let tasks = self.tasks.iter().map(ToString::to_string);
         let chains = self.chains.iter().map(ToString::to_string);
-        let notes = self.notes.iter().map(|note| format!("note: {}", printable(note)));
+        let notes = self.notes.iter().map(|note| format!("note: {}", printable_lines(note)));
         f.write_str(&tasks.chain(chains).chain(notes).collect::<Vec<_>>().join("\n"))
     }
-}
-
-/// Keeps the control characters in users' names from a terminal.
-pub(super) fn printable(text: &str) -> String {
-    let escape = |c: char| match c.is_control() && c != '\n' {
-        true => c.escape_default().to_string(),
-        false => c.to_string(),
-    };
-    text.chars().map(escape).collect()
 }
 
 /// One task's bounds.
@@ -138,7 +130,7 @@ impl TaskAnalysis {
 
 impl fmt::Display for TaskAnalysis {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = self.name().escape_debug();
+        let name = printable(self.name());
         write!(f, "{name}: {}", self.policy())?;
         if self.bounded {
             write!(f, ", bound {}", format_time(self.plan.bound))?;

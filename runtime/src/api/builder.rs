@@ -138,7 +138,8 @@ impl Builder {
     }
 
     /// Charges costs that [`analyze`](Self::analyze) and [`start`](Self::start) each measure
-    /// briefly on the chosen cores. A saved profile is steadier, and so is what it admits.
+    /// briefly on the chosen cores. These are only the runtime's own costs, which repeat from run to
+    /// run. A saved profile also forecasts the time that the kernel or host takes.
     pub fn measure_platform(self) -> Self {
         Self { costs: Costs::Measured, ..self }
     }

@@ -6,13 +6,13 @@ use std::process::ExitCode;
 use serde::Serialize;
 
 use super::input::{Input, Scheduling};
-use super::output::{self, Table, plain};
+use super::output::{self, Table};
 use crate::analysis::{
     Bounds, Collection, Guarantee, Guarantees, POLICIES, PlanOptions, Policy, longest_path,
 };
 use crate::error::Result;
 use crate::model::{Nanos, Task, format_time};
-use crate::words::count;
+use crate::words::{count, printable};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -114,7 +114,7 @@ fn analyze<'a>(task: &'a Task, options: &PlanOptions) -> Result<Analysis<'a>> {
     let (dag, cores) = (task.dag(), options.cores);
     let Guarantees { comparison, schedule, policies, notes, .. } = Guarantees::new(task, options)?;
     for note in notes {
-        output::note(format!("task `{}`: {note}", plain(task.name())));
+        output::note(format!("task `{}`: {note}", printable(task.name())));
     }
     let chosen = policies.iter().find(|offer| offer.policy == schedule.policy);
     let bound_ns = comparison.bound(schedule.policy).0;
@@ -215,7 +215,7 @@ fn in_full(task: &Analysis) -> String {
          volume {}, longest path {}, lower bound {} on {}\n\n\
          {}{}\n\
          The paper's bounds: federated {}, npca {}, npca non-preemptive {}\n\n",
-        plain(task.name),
+        printable(task.name),
         count(task.nodes, "node"),
         count(task.edges, "edge"),
         task.width,
@@ -250,7 +250,7 @@ fn in_full(task: &Analysis) -> String {
 }
 
 fn abridged(path: &[&str]) -> String {
-    let joined = |nodes: &[&str]| plain(&nodes.join(" -> ")).into_owned();
+    let joined = |nodes: &[&str]| printable(&nodes.join(" -> ")).into_owned();
     if path.len() <= SHOWN_NODES + 1 {
         return joined(path);
     }

@@ -7,13 +7,12 @@ use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
 use crate::error::{Error, Result};
-pub use crate::words::printable as plain;
-use crate::words::{is_unprintable, printable_lines, replace_chars};
+use crate::words::{is_unprintable, printable, printable_lines, replace_chars};
 
 /// Users' text in lines of about `width` columns. A `quoted command` stays on one.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
     let mut quoted = false;
-    let text = plain(text);
+    let text = printable(text);
     let words = text.split(|c| {
         quoted ^= c == '`';
         c == ' ' && !quoted
@@ -106,7 +105,7 @@ impl Table {
 
     /// Adds a row. Its cells may be users' text.
     pub fn row<T: Display>(&mut self, cells: impl IntoIterator<Item = T>) -> &mut Self {
-        self.rows.push(cells.into_iter().map(|cell| plain(&cell.to_string()).into()).collect());
+        self.rows.push(cells.into_iter().map(|cell| printable(&cell.to_string()).into()).collect());
         self
     }
 }

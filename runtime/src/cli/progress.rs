@@ -6,6 +6,7 @@ use std::fmt;
 use super::output;
 use crate::model::{MILLISECOND, Nanos};
 use crate::os::Usage;
+use crate::words::printable;
 
 /// The CPU time before the first line, and between lines.
 const INTERVAL: Nanos = 1_000 * MILLISECOND;
@@ -19,7 +20,7 @@ thread_local! {
 pub fn show(step: fmt::Arguments) {
     let mut due = DUE.get();
     if is_due(&mut due, Usage::read().cpu) {
-        output::note(format_args!("still working: {}", output::plain(&step.to_string())));
+        output::note(format_args!("still working: {}", printable(&step.to_string())));
     }
     DUE.set(due);
 }

@@ -30,7 +30,7 @@ pub fn parse_cpu_list(text: &str) -> Result<Vec<usize>> {
             _ => {
                 return Err(Error::input(format!(
                     "`{}` is no CPU or range of CPUs from 0 to {}; write a list like 2-5,8",
-                    part.escape_debug(),
+                    crate::words::printable(part),
                     MAX_CPUS - 1
                 )));
             }

@@ -9,7 +9,7 @@ use crate::analysis::TaskPlan;
 use crate::dispatch::{JobEnd, Outcome};
 use crate::model::{Nanos, NodeId};
 
-/// Why a job was past its bound or its deadline.
+/// Why a job exceeded its bound or its deadline.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -102,9 +102,9 @@ pub struct JobRecord {
     pub start: Option<Nanos>,
     /// From the nominal release to the end, if it completed.
     pub response: Option<Nanos>,
-    /// It was still under way when its pure bound had passed.
+    /// It was still under way at its pure bound.
     pub bound_exceeded: bool,
-    /// It was still under way when its platform bound had passed.
+    /// It was still under way at its platform bound.
     pub platform_bound_exceeded: bool,
     /// It did not complete by its deadline, or not at all.
     pub deadline_missed: bool,
@@ -120,7 +120,7 @@ pub struct JobRecord {
     pub bound_check: Option<BoundCheck>,
     /// It ran out of budget, and its recorded delays account for that.
     pub delays_used_up_budgets: bool,
-    /// Set if it was past its bound or deadline, or was given up for lack of time.
+    /// Set if it exceeded its bound or deadline, or was given up for lack of time.
     pub cause: Option<Cause>,
     /// The node that overran most, or that bore most of the stall, if that is the cause.
     pub cause_node: Option<NodeId>,

@@ -54,7 +54,7 @@ pub struct Closing {
     pub lost_events: u64,
     /// For each task, how many of those were the end of a job.
     pub lost_jobs: Vec<u64>,
-    /// The task and node of each subjob that never returned.
+    /// The task and node of each node that never returned.
     pub stuck: Vec<(usize, NodeId)>,
     /// What went wrong during the run.
     pub warnings: Vec<String>,

@@ -1,6 +1,6 @@
 //! `run.json`: a run's totals.
 //!
-//! Every field has a default, so that a file from an earlier release opens after fields are added.
+//! Every field has a default, so that a file from an earlier version opens after fields are added.
 
 use serde::{Deserialize, Serialize};
 
@@ -17,7 +17,7 @@ pub const FORMAT_VERSION: u32 = 1;
 pub struct Summary {
     /// See [`FORMAT_VERSION`].
     pub format_version: u32,
-    /// The release that wrote it.
+    /// The version of dagtime that wrote it.
     pub dagtime_version: String,
     /// False while the run goes on, and for good if it was killed.
     pub complete: bool,
@@ -87,9 +87,9 @@ pub struct TaskSummary {
     pub platform_bound_ns: Option<Nanos>,
     /// The longest response that admission allows. `None` in a run that was recorded without it.
     pub response_bound_ns: Option<Nanos>,
-    /// Jobs still under way when the pure bound had passed.
+    /// Jobs still under way at the pure bound.
     pub bound_exceeded: u64,
-    /// Jobs still under way when the platform bound had passed.
+    /// Jobs still under way at the platform bound.
     pub platform_bound_exceeded: Option<u64>,
     /// Completed jobs within the platform bound, or the pure one without that, once their recorded
     /// delays are taken off. `None` in a run that was recorded without this check.
@@ -124,7 +124,7 @@ pub struct TaskSummary {
     pub reasons: std::collections::BTreeMap<String, u64>,
     /// Of every job that has a cause.
     pub causes: Causes,
-    /// Of the jobs past the platform bound.
+    /// Of the jobs that exceeded the platform bound.
     pub causes_past_platform_bound: Causes,
     /// Of the jobs that missed their deadline.
     pub causes_of_misses: Causes,
@@ -132,9 +132,9 @@ pub struct TaskSummary {
     pub overrun_jobs: u64,
     /// The first nodes that failed or hung.
     pub faults: Vec<NodeFaults>,
-    /// How many nodes ran past their WCET, in jobs whose slices were recorded.
+    /// How many nodes overran their WCET, in jobs whose slices were recorded.
     pub overrun_nodes: u64,
-    /// Those of them that went furthest past it, the worst first.
+    /// Those of them that went furthest beyond it, the worst first.
     pub overruns: Vec<NodeOverruns>,
 }
 
@@ -242,7 +242,7 @@ pub struct NodeFaults {
     pub error: String,
 }
 
-/// A node that ran past its WCET.
+/// A node that overran its WCET.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct NodeOverruns {

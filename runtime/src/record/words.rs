@@ -130,12 +130,12 @@ impl TaskSummary {
             // Times that are close can round to the same text.
             let excess = format_time(overruns.excess_ns());
             lines.push(format!(
-                "node `{node}` ran past its WCET of {wcet} in {}, for up to {longest} ({excess} over)",
+                "node `{node}` overran its WCET of {wcet} in {}, for up to {longest} ({excess} over)",
                 count(*jobs, "job")
             ));
         }
         if let more @ 1.. = self.overrun_nodes.saturating_sub(self.overruns.len() as u64) {
-            lines.push(format!("{} ran past the WCET, by no more", count(more, "other node")));
+            lines.push(format!("{} overran, by no more", count(more, "other node")));
         }
         if self.deferred > 0 {
             lines.push(format!("{} came too soon and waited", count(self.deferred, "release")));

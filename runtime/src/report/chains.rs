@@ -182,7 +182,12 @@ fn diagram(out: &mut String, plan: &Plan) {
         put!(out, "</g>");
     }
     put!(out, "</svg>");
-    let chains = plan.chains.iter().take(MOST_CHARTED).enumerate();
+    let chains = plan
+        .chains
+        .iter()
+        .take(MOST_CHARTED)
+        .enumerate()
+        .filter(|(_, chain)| chain.tasks.len() > 1);
     let chains =
         chains.map(|(index, chain)| (format!("line p{index}"), Text(&chain.name, 40).to_string()));
     let chains = Vec::from_iter(chains);

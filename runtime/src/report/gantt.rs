@@ -17,7 +17,7 @@ const MOST_ROWS: usize = 128;
 /// The most bars of one kind that a page draws one by one. Beyond that, neighbours are merged.
 const MOST_BARS: usize = 3000;
 
-/// The subjob that ended last, its predecessor that finished last, and so on back to a source.
+/// The node that ended last, its predecessor that finished last, and so on back to a source.
 /// Whenever none of them runs, the job's cores are all busy; the bounds rest on that.
 fn envelope(graph: &Dag, slices: &[Slice]) -> Vec<NodeId> {
     let mut ends = vec![None; graph.node_count()];

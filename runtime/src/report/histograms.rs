@@ -56,7 +56,9 @@ impl Histograms {
 
     pub fn add(&mut self, row: usize, time: Nanos) {
         let (from, to) = self.range;
-        let bin = time.saturating_sub(from) as f64 / (to - from) as f64 * BINS as f64;
+        // A time on an edge goes to the left, so that one equal to its bound is not drawn beyond it.
+        let bin =
+            (time.saturating_sub(from) as f64 / (to - from) as f64 * BINS as f64).ceil() - 1.0;
         self.rows[row].bins[(bin as usize).min(BINS)] += 1;
     }
 

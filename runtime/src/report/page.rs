@@ -44,6 +44,7 @@ fn overview(out: &mut String, stats: &RunStats) {
         ">Deadline",
         ">Bound",
         ">Platform bound",
+        ">Response bound",
         ">p50",
         ">p99",
         ">Max",
@@ -51,7 +52,11 @@ fn overview(out: &mut String, stats: &RunStats) {
         ">Bound held",
         ">Missed",
     ];
-    let shown = |at: usize| charged || !columns[at].to_lowercase().contains("platform");
+    let shown = |at: usize| match columns[at] {
+        ">Platform bound" => charged,
+        ">Response bound" => stats.summary.reservation.is_some(),
+        _ => true,
+    };
     let rows = tasks.iter().enumerate().take(MOST_TASKS).map(|(index, task)| {
         let label = match stats.charted.contains(&index) {
             true => format!("<a href='#task-{index}'>{}</a>", name(&task.name)),
@@ -63,6 +68,7 @@ fn overview(out: &mut String, stats: &RunStats) {
             format_time(task.deadline_ns),
             format_time(task.bound_ns),
             time_or_dash(task.platform_bound_ns),
+            time_or_dash(task.response_bound_ns),
             time_or_dash(task.response_ns.p50),
             time_or_dash(task.response_ns.p99),
             time_or_dash(task.response_ns.max),

@@ -40,7 +40,7 @@ pub(super) fn distribution(out: &mut String, task: &TaskSummary, charts: &TaskCh
         bar(LEFT + width * bin as f64, width - 0.8, jobs, when);
     }
     if charts.beyond > 0 {
-        bar(RIGHT - 16.0, 12.0, charts.beyond, format!("past {}", edge(BINS)));
+        bar(RIGHT - 16.0, 12.0, charts.beyond, format!("beyond {}", edge(BINS)));
         put!(out, "<text class='tick mid' x='{}' y='{}'>more</text>", RIGHT - 6.0, BOTTOM + 16.0);
     }
     svg::upright_limits(out, task, &x, BOTTOM);
@@ -116,7 +116,7 @@ fn series_scale(task: &TaskSummary) -> Scale {
 
 /// The labels stand in a row above the chart, where they cover no dot.
 fn level_limits(out: &mut String, task: &TaskSummary, y: &Scale) {
-    let mut left = 8.0;
+    let mut left = 0.0;
     for limit in svg::limits(task) {
         let (class, label) = (limit.class, limit.label());
         let arrow = match y.holds(limit.time) {
@@ -129,6 +129,6 @@ fn level_limits(out: &mut String, task: &TaskSummary, y: &Scale) {
         }
         put!(out, "<path class='limit {class}' d='M{left:.0} 10h16'/>");
         put!(out, "<text class='tag {class}' x='{:.0}' y='14'>{label}{arrow}</text>", left + 20.0);
-        left += 40.0 + 6.6 * label.chars().count() as f64;
+        left += 36.0 + 6.9 * label.chars().count() as f64;
     }
 }

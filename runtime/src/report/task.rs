@@ -128,7 +128,7 @@ fn causes(out: &mut String, task: &TaskPlan, summary: &TaskSummary, found: &Task
     if ranked.is_empty() {
         return;
     }
-    put!(out, "\n<h3>Why jobs were past the bound or the deadline</h3>");
+    put!(out, "\n<h3>Why jobs took longer than the pure bound or the deadline</h3>");
     let rows = ranked.into_iter().map(|(cause, jobs)| {
         vec![
             format!("<i class='dot {cause}'></i>{cause}"),

@@ -55,8 +55,8 @@ pub(super) fn write(out: &mut String, RunStats { summary, findings, .. }: &RunSt
         let held = summary.total(|task| task.bound_held.unwrap_or(0));
         let completed = summary.total(|task| task.outcomes.completed);
         let broken = summary.total(|task| task.bound_broken) > 0;
-        let among = format!("{} of the completed jobs", percent(held, completed));
-        tile(format_count(held), broken, "jobs for which the bound held", among);
+        let among = format!("{}, with delays taken off", percent(held, completed));
+        tile(format_count(held), broken, "kept to the bound", among);
     }
     let share = |jobs| format!("{} of all jobs", percent(jobs, summary.jobs()));
     let missed = summary.total(|task| task.deadline_missed);

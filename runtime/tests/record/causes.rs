@@ -236,12 +236,12 @@ fn an_overrun_that_misses_nothing_is_still_named() {
     };
     let went_on = [
         "3 jobs ran out of budget and went on in idle time, with no guarantee; no deadline was missed",
-        "node `n0` ran past its WCET of 4 ms in 3 jobs, for up to 20 ms (16 ms over)",
+        "node `n0` overran its WCET of 4 ms in 3 jobs, for up to 20 ms (16 ms over)",
     ];
     assert_eq!(remarks(Overrun::Continue), went_on);
     let cancelled = [
         "3 jobs ran out of budget and got cancelled",
-        "node `n0` ran past its WCET of 4 ms in 3 jobs, for up to 6 ms (2 ms over)",
+        "node `n0` overran its WCET of 4 ms in 3 jobs, for up to 6 ms (2 ms over)",
     ];
     assert_eq!(remarks(Overrun::Cancel), cancelled);
 }

@@ -197,7 +197,7 @@ fn a_damaged_folder_gets_its_place_and_cause() {
         ("jobs.csv", "t,1,", "t,one,", "jobs.csv:3: `one` is no `job` of this run"),
         ("jobs.csv", "release_ns", "release", "jobs.csv:1: no column `release_ns`"),
         ("plan.json", "\"order\":[", "\"order\":[77,", "names a node that does not exist"),
-        ("run.json", "\"format_version\": 1", "\"format_version\": 2", "use a later release"),
+        ("run.json", "\"format_version\": 1", "\"format_version\": 2", "use a later version"),
     ];
     for (name, from, to, expected) in cases {
         let path = dir.path().join(name);

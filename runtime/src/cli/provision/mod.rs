@@ -10,6 +10,7 @@ use super::input::{Input, Scheduling, reservation};
 use super::output;
 use crate::analysis::{PlanOptions, ReservationKind, Sizing, headroom, reserve};
 use crate::error::Result;
+use crate::words::printable;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -88,7 +89,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     Ok(outcome.as_ref().map_or_else(
         |refusal| {
-            output::error(output::plain(&refusal.to_string()));
+            output::error(printable(&refusal.to_string()));
             ExitCode::FAILURE
         },
         |_| ExitCode::SUCCESS,

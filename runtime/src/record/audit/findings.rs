@@ -14,19 +14,19 @@ const EXAMPLES: u64 = 10;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Breach {
-    /// A subjob started before a predecessor had finished, or before its job.
+    /// A node started before a predecessor had finished, or before its job.
     Precedence,
-    /// A subjob was lost, ran again after its end, or ran on two cores at once.
+    /// A node was lost, ran again after its end, or ran on two cores at once.
     Once,
-    /// Two subjobs held one core at once.
+    /// Two nodes held one core at once.
     Overlap,
-    /// A core that was the job's idled, or served a younger job, while one of its subjobs waited.
+    /// A core that was the job's idled, or served a younger job, while one of its nodes waited.
     Idle,
-    /// Under a preemptive policy, a subjob ran while one of a higher level waited.
+    /// Under a preemptive policy, a node ran while one of a higher level waited.
     Inversion,
     /// A reservation got more than its budget, or less although its job ran out.
     Budget,
-    /// A reservation shared a core, or a subjob ran outside its job's reservations.
+    /// A reservation shared a core, or a node ran outside its job's reservations.
     Isolation,
 }
 
@@ -46,11 +46,11 @@ impl Breach {
     /// The rule in words.
     pub fn rule(self) -> &'static str {
         match self {
-            Self::Precedence => "no subjob starts before its predecessors finish",
-            Self::Once => "each subjob runs exactly once",
-            Self::Overlap => "a core runs one subjob at a time",
-            Self::Idle => "no core idles while a subjob waits",
-            Self::Inversion => "no subjob runs while a higher one waits",
+            Self::Precedence => "no node starts before its predecessors finish",
+            Self::Once => "each node runs exactly once",
+            Self::Overlap => "a core runs one node at a time",
+            Self::Idle => "no core idles while a node waits",
+            Self::Inversion => "no node runs while a higher one waits",
             Self::Budget => "each reservation gets its budget and no more",
             Self::Isolation => "a reservation has its cores to itself",
         }
@@ -64,7 +64,7 @@ pub struct Finding {
     pub breach: Breach,
     pub task: usize,
     pub job: u64,
-    /// The subjob that ran wrongly or, for `Idle` and `Inversion`, that waited.
+    /// The node that ran wrongly or, for `Idle` and `Inversion`, that waited.
     pub node: Option<NodeId>,
     pub core: Option<usize>,
     /// When the breach began, after the allowed latency.
@@ -87,7 +87,7 @@ impl Finding {
             (Breach::Overlap, _) => format!("`{node}` shared CPU {cpu} for {length}"),
             (Breach::Idle, _) => format!("`{node}` waited {length} too long while CPU {cpu} idled"),
             (Breach::Inversion, _) => {
-                format!("`{node}` waited {length} too long while CPU {cpu} ran a lower subjob")
+                format!("`{node}` waited {length} too long while CPU {cpu} ran a lower node")
             }
             (Breach::Budget, _) => format!("the service on CPU {cpu} was {length} off its budget"),
             (Breach::Isolation, Some(_)) => {

@@ -1,6 +1,6 @@
 //! The rules, applied to one job.
 //!
-//! Two states, such as a subjob waiting and a core idling, must not last together for longer than
+//! Two states, such as a node waiting and a core idling, must not last together for longer than
 //! the latency. They do exactly if they still overlap once each has lost that much of its beginning.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -31,7 +31,7 @@ impl Allowance {
     }
 }
 
-/// A subjob that was ready and had no core, beyond the allowance.
+/// A node that was ready and had no core, beyond the allowance.
 pub(super) struct Wait {
     node: NodeId,
     stretch: Stretch,
@@ -82,7 +82,7 @@ impl<'a> JobAudit<'a> {
         }
     }
 
-    /// Checks precedence and that each subjob ran once. Returns when subjobs waited.
+    /// Checks precedence and that each node ran once. Returns when nodes waited.
     pub fn follow_nodes(&mut self) -> Vec<Wait> {
         let graph = &self.task.schedule.graph;
         let mut finished = vec![None; graph.node_count()];
@@ -135,7 +135,7 @@ impl<'a> JobAudit<'a> {
         waits
     }
 
-    /// Checks that no subjob ran while one of a higher level waited.
+    /// Checks that no node ran while one of a higher level waited.
     pub fn check_levels(&mut self, waits: &[Wait]) {
         if !self.task.schedule.preemptive || waits.is_empty() {
             return;
@@ -148,14 +148,14 @@ impl<'a> JobAudit<'a> {
         });
         let waiting = waits.iter().map(|wait| (wait.stretch, wait.node, None));
         for ((start, end), node, core) in running.chain(waiting) {
-            let subjob = (levels[node], node);
-            marks.extend([(start, true, subjob, core), (end, false, subjob, core)]);
+            let node = (levels[node], node);
+            marks.extend([(start, true, node, core), (end, false, node, core)]);
         }
         marks.sort_unstable();
         let (mut waiting, mut running) = (BTreeSet::new(), BTreeSet::new());
-        for (index, &(time, begins, subjob, core)) in marks.iter().enumerate() {
+        for (index, &(time, begins, node, core)) in marks.iter().enumerate() {
             let set = if core.is_some() { &mut running } else { &mut waiting };
-            _ = if begins { set.insert((subjob, core)) } else { set.remove(&(subjob, core)) };
+            _ = if begins { set.insert((node, core)) } else { set.remove(&(node, core)) };
             if let (Some(&(high, _)), Some(&(low, core))) = (waiting.first(), running.last())
                 && high.0 < low.0
                 && marks.get(index + 1).is_some_and(|next| next.0 > time)
@@ -167,7 +167,7 @@ impl<'a> JobAudit<'a> {
         }
     }
 
-    /// Checks that no subjob waited while a core that was the job's ran none.
+    /// Checks that no node waited while a core that was the job's ran none.
     pub fn check_idle(
         &mut self,
         waits: &[Wait],

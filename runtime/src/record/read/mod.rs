@@ -203,7 +203,7 @@ fn read_json<T: DeserializeOwned>(path: &Path) -> Result<T> {
     if format_version > FORMAT_VERSION {
         return Err(Error::input(format!(
             "{shown} has format version {format_version}, and this dagtime reads up to \
-             {FORMAT_VERSION}; use a later release"
+             {FORMAT_VERSION}; use a later version"
         )));
     }
     serde_json::from_slice(&bytes).map_err(|error| unreadable(&error))
