@@ -78,7 +78,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let mut builder = Runtime::builder().task(control).task(planner).cores(2);
     if std::env::args().any(|argument| argument == "--charge-costs") {
         builder = builder.measure_platform().on_miss(|job| {
-            println!("{job}; interference {:?}", job.interference().unwrap_or_default());
+            println!("{job}; interference {:?}", job.interference());
         });
     }
     let runtime = builder.reservation(ReservationKind::Ordinary).start()?;

@@ -68,9 +68,9 @@ impl Job {
     }
 
     /// The time that the kernel or the host is recorded to have taken from it: a late wake-up, an
-    /// interrupt, another process on one of its cores. `None` if it never got under way.
-    pub fn interference(&self) -> Option<Duration> {
-        self.record.interference.map(Duration::from_nanos)
+    /// interrupt, another process on one of its cores.
+    pub fn interference(&self) -> Duration {
+        Duration::from_nanos(self.record.interference.unwrap_or(0))
     }
 
     /// Whether it was within its bound once its [interference](Self::interference), its nodes'
@@ -136,6 +136,9 @@ impl fmt::Display for Job {
                 (Some(cause), Some(node)) => write!(f, ": {cause} of `{node}`")?,
                 (Some(cause), None) => write!(f, ": {cause}")?,
                 (None, _) => {}
+            }
+            if self.record.end.exhausted.is_some() {
+                f.write_str(", and it ran out of budget")?;
             }
             let other = self.overrun().filter(|_| self.cause() != Some(Cause::Overrun));
             return other.map_or(Ok(()), |(node, excess)| {

@@ -181,7 +181,7 @@ impl TaskSummary {
         self.record.budget_exhausted_by_interference
     }
 
-    /// The most [interference](crate::Job::interference) that one job met; `None` until one ran.
+    /// The most [interference](crate::Job::interference) that one job met; `None` until one has ended.
     pub fn max_interference(&self) -> Option<Duration> {
         self.record.interference_max_ns.map(Duration::from_nanos)
     }

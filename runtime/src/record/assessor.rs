@@ -25,6 +25,8 @@ pub(super) fn overhead_limit(platform: Option<&Platform>) -> Nanos {
 pub(super) struct Assessor {
     simulated: bool,
     overhead_limit: Nanos,
+    /// The longest that giving a core to a node may take in a reservation.
+    switch: Nanos,
     /// Of all cores: a stalled one may hold a lock or a node that the others wait for.
     stalls: Intervals,
     histories: Vec<History>,
@@ -37,6 +39,9 @@ impl Assessor {
         Self {
             simulated,
             overhead_limit,
+            switch: plan.platform.as_ref().map_or(overhead_limit, |costs| {
+                costs.wake_ns.max(costs.preemption_ns).saturating_add(costs.migration_ns)
+            }),
             stalls: Intervals::keeping(1 << 17),
             histories: plan.tasks.iter().map(|_| History::default()).collect(),
             causes: CauseFinder::new(plan, simulated, overhead_limit),
@@ -55,7 +60,12 @@ impl Assessor {
         let start = events.slices.iter().map(|slice| slice.start).min().or(end.activated);
         let mut record = JobRecord { start, ..JobRecord::new(task, end) };
         self.causes.explain(plan, &mut record, events, &self.stalls, crowded_until);
-        let Some(activated) = end.activated else { return record };
+        let Some(activated) = end.activated else {
+            return JobRecord {
+                interference: Some(end.noticed.saturating_sub(end.release)),
+                ..record
+            };
+        };
 
         // A job that was released early has no budgets until earlier jobs' periods are over.
         let granted = plan.reservation.map_or(0, |_| end.granted.unwrap_or(end.end));
@@ -64,7 +74,8 @@ impl Assessor {
         let grain = timing_grain(self.simulated);
         record.interference = Some(delays.interference);
         record.overrun = delays.worst_overrun.filter(|overrun| overrun.excess > grain);
-        record.delays_used_up_budgets = end.recorded && delays.used_up_budgets(task, &end, events);
+        record.delays_used_up_budgets =
+            end.recorded && delays.used_up_budgets(task, &end, events, self.switch);
         let Some(response) = record.response else { return record };
 
         // The pure bound charges nothing for the runtime, so its recorded time is taken off too.

@@ -113,9 +113,18 @@ impl Delays {
         self.interference + self.overrun + self.backlog
     }
 
-    /// Whether the job ran out of budget, and these delays account for that. Budgets longer by the
-    /// delays would have sufficed, so no more work can be left than its cores do in that time.
-    pub fn used_up_budgets(&self, task: &TaskPlan, end: &JobEnd, events: &JobEvents) -> bool {
+    /// Whether the job ran out of budget, and these delays account for that. Two things must hold:
+    ///
+    /// - Budgets longer by the delays would have sufficed, so no more work is left than its cores
+    ///   do in that time.
+    /// - While it was served, one of its nodes ran, but for the delays and a `switch` for each start.
+    pub fn used_up_budgets(
+        &self,
+        task: &TaskPlan,
+        end: &JobEnd,
+        events: &JobEvents,
+        switch: Nanos,
+    ) -> bool {
         let (Some(exhausted), Some(lane)) = (end.exhausted, task.lanes.get(end.lane)) else {
             return false;
         };
@@ -123,7 +132,15 @@ impl Delays {
         let idle_time = events.slices.iter().filter(|slice| slice.background);
         let left = idle_time.map(|slice| slice.end.saturating_sub(slice.start.max(exhausted)));
         let delays = self.interference + self.overrun + budget_lost_waiting(end);
-        delays > 0 && left.sum::<Nanos>() <= cores.saturating_mul(delays)
+
+        let running = Intervals::of(events.slices.iter().map(|slice| (slice.start, slice.end)));
+        let served =
+            Intervals::of(events.services.iter().map(|service| (service.start, service.end)));
+        let unused = served.all().map(|(from, to)| to - from - running.overlap(from, to));
+        let starts = (events.slices.len() + events.services.len()) as Nanos;
+        delays > 0
+            && left.sum::<Nanos>() <= cores.saturating_mul(delays)
+            && unused.sum::<Nanos>() <= starts.saturating_mul(switch).saturating_add(delays)
     }
 }
 

@@ -110,7 +110,7 @@ pub struct JobRecord {
     pub deadline_missed: bool,
     /// It was still under way at its deadline.
     pub ended_after_deadline: bool,
-    /// The time that the kernel or host is recorded to have taken from it, if it got under way.
+    /// The time that the kernel or host is recorded to have taken from it. Older logs lack it.
     pub interference: Option<Nanos>,
     /// The node that overran most, whatever the cause is and even if the job was in time.
     pub overrun: Option<NodeOverrun>,

@@ -86,6 +86,13 @@ impl Summary {
         sentences.extend(self.worst_overrun().filter(|_| late));
         sentences.extend(self.tasks.iter().find_map(TaskSummary::bound_beyond_deadline));
         sentences.extend(self.tasks.iter().find_map(TaskSummary::first_fault));
+        if let jobs @ 1.. = self.total(|task| task.bound_out_of_budget) {
+            sentences.push(format!(
+                "Recorded delays used up the budgets of {}, and no bound covers the wait for idle \
+                 time after that",
+                count(jobs, "job")
+            ));
+        }
         sentences.extend(self.unchecked_jobs());
         if let jobs @ 1.. = by(|causes| causes.overhead) {
             sentences.push(format!(

@@ -1,7 +1,7 @@
 //! The check of each job against its bound, on records written out by hand.
 
 use dagtime::internals::analysis::{self, Plan, PlanOptions, Platform, ReservationKind};
-use dagtime::internals::dispatch::{Ending, Event, JobEnd, Slice, Stall};
+use dagtime::internals::dispatch::{Ending, Event, JobEnd, Service, Slice, Stall};
 use dagtime::internals::model::{MICROSECOND as US, Nanos};
 use dagtime::internals::record::{BoundCheck, Cause, Entry, JobRecord, Run, RunInfo, Summary};
 
@@ -132,11 +132,19 @@ fn a_job_that_interference_drove_out_of_budget_is_counted_apart() {
         let served = Slice { ending: Ending::Stopped, ..slice(0, [0, start, 10_000, 0]) };
         let rest = Slice { background: true, ..slice(0, [50_000, 50_000, 50_000 + left, work]) };
         let end = JobEnd { granted: Some(0), exhausted: Some(10 * MS), ..job_end(50_000 + left) };
-        let (job, summary) =
-            assess(&plan, vec![Event::Slice(served), Event::Slice(rest), Event::Job(end)]);
+        let (job, summary) = assess(
+            &plan,
+            vec![
+                Event::Service(Service { task: 0, job: 0, reservation: 0, start: 0, end: 10 * MS }),
+                Event::Slice(served),
+                Event::Slice(rest),
+                Event::Job(end),
+            ],
+        );
         (job.bound_check.unwrap(), summary.tasks[0].budget_exhausted_by_interference)
     };
     assert_eq!(run(0, 3_000, 10_000), (BoundCheck::OutOfBudget, 1), "a stall");
     assert_eq!(run(0, 3_000, 13_000), (BoundCheck::OutOfBudget, 0), "an overrun");
     assert_eq!(run(3_000, 3_100, 10_000), (BoundCheck::Broken, 0), "a delay in dispatch");
+    assert_eq!(run(9_900, 50, 80), (BoundCheck::Broken, 0), "the same before a short node");
 }
