@@ -250,7 +250,6 @@ tasks = ["lidar", "control"]
 "#;
 
 #[test]
-#[ignore = "the dispatcher reports no reads yet"]
 fn a_duration_ends_all_tasks_together_and_chains_are_measured() {
     let place = Place::new(LINKED);
     let check = |command: &str| {

@@ -113,7 +113,6 @@ fn a_new_turn_counts_on_and_forgets_what_was_on_its_way() {
 }
 
 #[test]
-#[ignore = "the dispatcher reports no reads yet"]
 fn the_logs_give_the_same_plan_and_latencies_again() {
     let (mut plan, dir) = (linked(&[6, 10, 5], Some(40 * MS)), tempfile::tempdir().unwrap());
     plan.tasks[1].offset = MS;

@@ -56,7 +56,6 @@ fn memory_is_flat_from_two_thousand_jobs_to_twenty_thousand() {
 }
 
 #[test]
-#[ignore = "the dispatcher reports no reads yet"]
 fn a_chain_is_measured_in_flat_memory() {
     let plan = Arc::new(crate::chains::linked(&[4, 10, 5], None));
     let mut recorder = Recorder::new(plan.clone(), simulated(), None).unwrap();

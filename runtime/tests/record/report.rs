@@ -269,7 +269,6 @@ fn one_page_compares_several_runs() {
 }
 
 #[test]
-#[ignore = "the dispatcher reports no reads yet"]
 fn links_and_chains_are_drawn_and_the_trace_follows_the_data() {
     let rules = Rules { duration: Some(100 * MS), ..Rules::default() };
     let dir = folder(&crate::chains::linked(&[20, 5], None), &rules);

@@ -3,8 +3,9 @@
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use dagtime::internals::analysis::{Plan, ReservationKind};
+use dagtime::internals::analysis::{self, Plan, PlanOptions, ReservationKind};
 use dagtime::internals::dispatch::{Event, NodeError, Outcome, Overrun, Releases, Rules};
+use dagtime::internals::doctor::{Conditions, Effort, measure};
 use dagtime::internals::exec::{self, Body, Context, Handle, Options, Synthetic};
 use dagtime::internals::model::{Actual, Nanos, NodeId, Task};
 use dagtime::internals::os::{self, Class, Thread};
@@ -44,8 +45,17 @@ fn events(
     rules: Rules,
     steer: impl FnOnce(&Handle),
 ) -> Vec<Event> {
+    events_with(Options::new(cpus(plan.cores)), plan, body, rules, steer)
+}
+
+fn events_with(
+    options: Options,
+    plan: &Plan,
+    body: Option<Arc<dyn Body>>,
+    rules: Rules,
+    steer: impl FnOnce(&Handle),
+) -> Vec<Event> {
     let body = body.unwrap_or(Arc::new(Synthetic::new(&plan.tasks[0].task, 0, rules.workload)));
-    let options = Options::new(cpus(plan.cores));
     let (handle, mut ring) =
         exec::start(Arc::new(plan.clone()), vec![body], rules, options).unwrap();
     steer(&handle);
@@ -157,6 +167,23 @@ fn an_overrun_shows_as_no_interference_and_is_named_in_every_job() {
     let overrun = Some(NodeOverrun { node: 1, excess: 3 * MS });
     assert!(records.iter().all(|job| job.overrun == overrun), "{records:?}");
     assert_eq!(summary.tasks[0].overrun_jobs, 20);
+}
+
+#[test]
+fn a_delay_planted_in_dispatch_breaks_the_bound() {
+    let Some(_turn) = common::realtime() else { return };
+    let conditions = Conditions { realtime: true, keep_awake: false };
+    let platform = Some(measure(&cpus(1), conditions, Effort::Short).unwrap());
+    let plan =
+        analysis::plan(&[chain(20)], &PlanOptions { platform, ..PlanOptions::new(1) }).unwrap();
+    let broken = |dispatch_delay| {
+        let options = Options { dispatch_delay, ..Options::new(cpus(1)) };
+        let events = events_with(options, &plan, None, jobs(20), |_| {});
+        record(&plan, RunInfo::default(), None, events).1.tasks[0].bound_broken
+    };
+    // A stall that falls into the delay excuses that much of it, so a job or two may be excused.
+    let (sound, faulty) = (broken(0), broken(MS));
+    assert!(sound <= 2 && faulty >= 18, "{sound} {faulty}");
 }
 
 #[test]
