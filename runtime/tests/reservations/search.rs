@@ -5,8 +5,8 @@ use std::path::Path;
 use dagtime::internals::analysis::federated::{self, SizedBy};
 use dagtime::internals::analysis::generate::{Layered, Random, TaskSet, task_set};
 use dagtime::internals::analysis::{
-    Alternative, Cache, Demand, PlanOptions, Platform, Policy, Refusal, ReservationKind, Sizing,
-    Timed, Volumes, admits, edf_test, longest_path, plan, reserve,
+    Alternative, Cache, Collection, Demand, PlanOptions, Platform, Policy, Refusal,
+    ReservationKind, Sizing, Timed, Volumes, admits, edf_test, longest_path, plan, reserve,
 };
 use dagtime::internals::formats::{ReadOptions, read};
 use dagtime::internals::model::{Dag, Task};
@@ -79,44 +79,51 @@ fn gangs_need_no_more_cores_than_federated_scheduling() {
 
 #[test]
 fn a_wide_gang_is_tried_at_the_width_that_federated_scheduling_picks() {
-    // Each needs 53 cores, far above C/D = 27 and between the widths that are sampled.
-    let wide = ["a", "b"].map(|name| task(name, parallel(53, 100), 199, 199));
-    assert_eq!(federated::cores(&timed(&wide), SizedBy::ListSchedule, 1024), Some(106));
-    assert!(admitted(&wide, &gangs(106, Policy::Shaped)));
+    // It needs 75 cores, far above C/D = 52 and between the widths that are sampled.
+    let tasks = [task("wide", parallel(150, 100), 290, 290), task("full", parallel(1, 9), 9, 9)];
+    assert_eq!(federated::cores(&timed(&tasks), SizedBy::ListSchedule, 1024), Some(76));
+    assert!(admitted(&tasks, &gangs(76, Policy::Shaped)));
 
-    let fine = ["a", "b"].map(|name| task(name, parallel(61, 100), 213, 213));
-    assert_eq!(federated::cores(&timed(&fine), SizedBy::Graham, 1024), Some(108));
-    assert!(admitted(&fine, &gangs(108, Policy::PathsNp)));
+    // Graham's bound asks for 54 cores each, where C/D is 6.
+    let one_long = Dag::numbered(&[&[100][..], &[1; 540]].concat(), &[]).unwrap();
+    let tasks = ["a", "b"].map(|name| task(name, one_long.clone(), 110, 110));
+    assert_eq!(federated::cores(&timed(&tasks), SizedBy::Graham, 1024), Some(108));
+    assert!(admitted(&tasks, &gangs(108, Policy::PathsNp)));
 }
 
-/// The fewest cores for the paper's gangs, over every way to group the `rest` of the tasks.
-fn fewest_of_all_groupings(tasks: &[Timed], rest: usize) -> usize {
-    let least_width = |group: usize| {
-        let passes = |&width: &usize| {
-            let members = (0..tasks.len()).filter(|index| group >> index & 1 == 1).map(|index| {
-                let Timed { task, period, deadline } = tasks[index];
-                let volumes = Volumes::new(task.dag(), Default::default(), width);
-                Demand { cost: volumes.best_gang(width).budget(), deadline, period, jitter: 0 }
-            });
-            edf_test(&members.collect::<Vec<_>>(), &mut 0).is_ok()
-        };
-        (1..=12).find(passes).unwrap_or(1_000)
+/// The fewest cores for the paper's gangs, over every way to group the tasks. Sets of tasks are bits.
+fn fewest_of_all_groupings(tasks: &[Timed]) -> usize {
+    const MOST: usize = 32;
+    let volumes = |timed: &Timed| Volumes::new(timed.task.dag(), Collection::Optimal, MOST);
+    let volumes: Vec<_> = tasks.iter().map(volumes).collect();
+    let passes = |set: usize, width: usize| {
+        let members = (0..tasks.len()).filter(|index| set >> index & 1 == 1).map(|index| {
+            let Timed { period, deadline, .. } = tasks[index];
+            Demand { cost: volumes[index].best_gang(width).budget(), deadline, period, jitter: 0 }
+        });
+        edf_test(&members.collect::<Vec<_>>(), &mut 0).is_ok()
     };
-    let with_first = (1..=rest)
-        .filter(|group| group & rest == *group && group & rest & rest.wrapping_neg() != 0);
-    with_first
-        .map(|group| least_width(group) + fewest_of_all_groupings(tasks, rest ^ group))
-        .min()
-        .unwrap_or(0)
+    let mut fewest = vec![0];
+    for set in 1..1 << tasks.len() {
+        let together = (1..=MOST).find(|&width| passes(set, width)).unwrap_or(1_000);
+        let parts = (1..set).filter(|part| part & set == *part);
+        fewest.push(parts.map(|part| fewest[part] + fewest[set ^ part]).fold(together, usize::min));
+    }
+    fewest[fewest.len() - 1]
 }
 
 #[test]
 fn a_few_gangs_get_the_fewest_cores_of_any_grouping() {
+    let set = TaskSet {
+        periods: 1_000..=30_000,
+        deadline_factor: 0.5..=1.0,
+        ..TaskSet::new(7, 7.0, Layered { layers: 2..=3, ..Layered::new(12, 0.2) })
+    };
     let mut compared = 0;
     for seed in 0..40 {
-        let tasks = random_set(seed, 5, 1.0);
-        let fewest = fewest_of_all_groupings(&timed(&tasks), (1 << tasks.len()) - 1);
-        if (2..=12).contains(&fewest) {
+        let tasks = task_set(&set, seed).unwrap();
+        let fewest = fewest_of_all_groupings(&timed(&tasks));
+        if fewest <= 32 {
             assert!(admitted(&tasks, &gangs(fewest, Policy::Paths)), "seed {seed}");
             assert!(!admitted(&tasks, &gangs(fewest - 1, Policy::Paths)), "seed {seed}");
             compared += 1;
