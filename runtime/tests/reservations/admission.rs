@@ -214,13 +214,13 @@ fn a_refusal_names_the_task_the_constraint_and_the_fewest_cores() {
     };
     assert_eq!(
         refusal(&[task("t", figure_1(1), 9, 9)], 8),
-        "task `t` is not admitted in gang reservations on 8 cores: its longest path, 10 ns, is \
-         past its deadline of 9 ns; no number of cores up to 1024 would do"
+        "task `t` is not admitted in gang reservations on 8 cores: its longest path, 10 ns, \
+         exceeds its deadline of 9 ns; no number of cores up to 1024 would do"
     );
     assert_eq!(
         refusal(&[task("t", figure_1(1), 10, 10)], 2),
         "task `t` is not admitted in gang reservations on 2 cores: it needs a budget of 14 ns, \
-         past its deadline of 10 ns; 4 cores would do"
+         which exceeds its deadline of 10 ns; 4 cores would do"
     );
     assert_eq!(
         refusal(&[task("a", parallel(1, 4), 100, 5), task("b", parallel(1, 3), 100, 6)], 1),

@@ -225,7 +225,7 @@ fn alone(sizes: &Sizes, options: &PlanOptions, sizing: Sizing) -> String {
     let deadline = format_time(sizes.timed.deadline);
     if sizes.length > sizes.timed.deadline {
         format!(
-            "its longest path, {}, is past its deadline of {deadline}",
+            "its longest path, {}, exceeds its deadline of {deadline}",
             format_time(sizes.length)
         )
     } else if let Some(width) = sizing.width.or(sizing.paths).filter(|&width| width > options.cores)
@@ -234,7 +234,7 @@ fn alone(sizes: &Sizes, options: &PlanOptions, sizing: Sizing) -> String {
     } else {
         let budget = format_time(sizes.least_budget);
         format!(
-            "it needs a budget of {budget}{}, past its deadline of {deadline}",
+            "it needs a budget of {budget}{}, which exceeds its deadline of {deadline}",
             charged(options)
         )
     }

@@ -21,7 +21,8 @@ pub(super) fn shape(dag: &Dag, width: usize, cores: usize) -> Result<(Dag, usize
     if width <= cores {
         return Ok((dag.clone(), width));
     }
-    narrow(dag, cores, &Searcher::new(dag).shortest(cores, FULL_EFFORT, None))
+    let timetable = Searcher::new(dag).shortest(cores, FULL_EFFORT, None);
+    narrow(dag, cores, &timetable)
 }
 
 /// `dag` with the edges that it needs to keep to `timetable` on `cores`; and its new width.
