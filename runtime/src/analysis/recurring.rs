@@ -77,7 +77,9 @@ impl<'a> Recurring<'a> {
             |younger| JobBound::new(self.schedule, self.cores, platform, self.lead(), younger);
         let mut costs = job(false);
         let mut settled = self.settle(&costs);
-        if self.in_flight > 1 && settled.is_none_or(|bound| bound > self.shortest_gap()) {
+        // The application can release a job early, and that starts beside the one before.
+        let overlaps = !self.timer_released || settled.is_none_or(|it| it > self.shortest_gap());
+        if self.in_flight > 1 && overlaps {
             costs = job(true);
             settled = self.settle(&costs);
         }

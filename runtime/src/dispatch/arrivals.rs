@@ -11,13 +11,24 @@ use crate::model::{Nanos, Workload};
 /// How many releases may be deferred when the overload rule names no limit.
 const DEFERRED: usize = 64;
 
+/// A release by the application.
+#[derive(Debug, Clone, Copy)]
+pub struct Request {
+    /// When it asked.
+    pub asked: Nanos,
+    /// An earlier instant that the job counts from, such as when a sensor took its sample.
+    pub stamp: Option<Nanos>,
+    /// Anything that the application wants the job's nodes to know.
+    pub ticket: u32,
+}
+
 /// A released job that has no slot yet.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Arrival {
     /// Its record so far.
     pub job: JobEnd,
-    /// How late the runtime's timer was for it. Admission allows for that, so it costs no budget.
-    pub timer_delay: Nanos,
+    /// How late the runtime was to notice it. Admission allows for that, so it costs no budget.
+    pub notice_delay: Nanos,
 }
 
 #[derive(Debug)]
@@ -132,8 +143,9 @@ impl Arrivals {
     }
 
     /// The application's release. The record has a reason if the job was turned away.
-    pub fn request(&mut self, requested: Nanos, ticket: u32, now: Nanos) -> JobEnd {
-        let mut job = JobEnd { ticket, ..self.issue(requested, now) };
+    pub fn request(&mut self, Request { asked, stamp, ticket }: Request) -> JobEnd {
+        let requested = stamp.map_or(asked, |stamp| stamp.min(asked));
+        let mut job = JobEnd { ticket, ..self.issue(requested, asked) };
         let release = match self.early {
             EarlyRelease::Start => requested,
             EarlyRelease::Defer | EarlyRelease::Refuse => self.pace.earliest(requested),
@@ -147,7 +159,7 @@ impl Arrivals {
             job.release = release;
             job.lag = release.saturating_sub(self.refused_since.take().unwrap_or(requested));
             self.pace.take(release);
-            self.requests.push_back(Arrival { job, timer_delay: 0 });
+            self.requests.push_back(Arrival { job, notice_delay: 0 });
         }
         job
     }
@@ -168,8 +180,8 @@ impl Arrivals {
                 job
             }
         };
-        let timer_delay = now - job.noticed.max(due);
-        Some(Arrival { job: JobEnd { noticed: now, ..job }, timer_delay })
+        let notice_delay = now - job.noticed.max(due);
+        Some(Arrival { job: JobEnd { noticed: now, ..job }, notice_delay })
     }
 
     /// Puts the releases that have fallen due in line for `free` slots, and passes those that do

@@ -14,8 +14,9 @@ pub trait Driver: Sink {
     /// `given_up`.
     fn stop(&mut self, core: CoreId, subjob: Subjob, supply: Supply, given_up: bool);
 
-    /// The core's supply has changed, or its node was stopped.
-    fn wake(&mut self, core: CoreId);
+    /// The core's supply has changed from `before`, or its node was stopped. If it was `claiming`,
+    /// its worker holds nodes that no other core can see, and will report back.
+    fn wake(&mut self, core: CoreId, before: Supply, claiming: bool);
 
     /// The job in `slot` was given up, and all its started nodes are stopped. It may be said again.
     fn cancel(&mut self, slot: SlotId);
@@ -80,7 +81,7 @@ impl Cores {
                 driver.stop(core, subjob, before, given_up(subjob.slot));
             }
             if supply != before || displaced(old).is_some() {
-                driver.wake(core);
+                driver.wake(core, before, old.slot().is_some() && old.subjob().is_none());
             }
         }
     }
@@ -100,7 +101,7 @@ impl Cores {
                 if self.scheduler.update(core, vacate).is_ok() {
                     self.scheduler.jobs[subjob.slot.0].stopped.insert_one(subjob.rank);
                     driver.stop(core, subjob, supply, false);
-                    driver.wake(core);
+                    driver.wake(core, supply, false);
                 }
             }
         }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::arrivals::{Arrival, Arrivals};
+use super::arrivals::{Arrival, Arrivals, Request};
 use super::budgets::Budgets;
 use super::core_state::MOST_SLOTS;
 use super::cores::{Cores, Driver};
@@ -224,17 +224,16 @@ impl Dispatcher {
         self.cores.resume(core)
     }
 
-    /// The application releases a job, as of `requested`. Returns its number.
+    /// The application releases a job, and gets its number.
     pub fn release(
         &mut self,
         task: usize,
-        requested: Nanos,
-        ticket: u32,
+        request: Request,
         now: Nanos,
         sink: &mut impl Sink,
     ) -> Result<u64, Reason> {
         let open = self.tasks.get_mut(task).filter(|task| task.arrivals.takes_requests(now));
-        let job = open.ok_or(Reason::Shutdown)?.arrivals.request(requested.min(now), ticket, now);
+        let job = open.ok_or(Reason::Shutdown)?.arrivals.request(request);
         self.disturbed = true;
         if let Some(reason) = job.reason {
             sink.emit(Event::Job(JobEnd { end: now, ..job }));
@@ -418,7 +417,7 @@ impl Dispatcher {
     }
 
     fn activate(&mut self, slot: SlotId, arrival: Arrival, now: Nanos, sink: &mut impl Sink) {
-        let Arrival { job, timer_delay } = arrival;
+        let Arrival { job, notice_delay } = arrival;
         let Task { ref pace, ref lanes, overrun, hang_limit, .. } = self.tasks[job.task];
         // An early job that has also waited for a slot gets whole budgets, as of now.
         let granted = Some(pace.earliest(job.release)).filter(|&time| time > job.release);
@@ -427,7 +426,7 @@ impl Dispatcher {
         if lanes.is_empty() || granted > now {
             self.idle_time.iter_mut().for_each(|it| it.open(slot, job.task, &[], 0, now));
             self.join_pool(slot, now);
-        } else if !self.grant(slot, granted, (now - granted).saturating_sub(timer_delay), now) {
+        } else if !self.grant(slot, granted, (now - granted).saturating_sub(notice_delay), now) {
             let job = &mut self.slots[slot.0].job;
             job.exhausted = Some(now);
             if overrun == Overrun::Cancel {

@@ -26,6 +26,7 @@ mod rules;
 mod scheduler;
 mod watchdog;
 
+pub use arrivals::Request;
 pub use core_state::Supply;
 pub use cores::Driver;
 pub use dispatcher::{Dispatcher, RealTime};

@@ -24,8 +24,6 @@ struct Interrupted {
 }
 
 pub(super) struct Engine {
-    /// The time of the latest step; it never falls.
-    pub now: Nanos,
     pub dispatcher: Dispatcher,
     pub cores: Cores,
     pub over: bool,
@@ -33,13 +31,15 @@ pub(super) struct Engine {
 
 /// The threads' side of the dispatcher.
 pub(super) struct Cores {
+    /// The time of the latest step; it never falls.
+    pub now: Nanos,
     pub log: Log,
     pub threads: Threads,
     scheduler: Arc<Scheduler>,
     probes: Arc<Probes>,
     reserved: bool,
     interrupted: Vec<Interrupted>,
-    /// The cores whose workers have yet to hear of this step.
+    /// The cores whose workers have yet to hear of a change.
     changed: Vec<CoreId>,
     is_changed: Box<[bool]>,
 }
@@ -53,6 +53,7 @@ impl Engine {
         reserved: bool,
     ) -> Self {
         let cores = Cores {
+            now: 0,
             interrupted: Vec::with_capacity(threads.all().count()),
             changed: Vec::with_capacity(threads.cpus.len()),
             is_changed: vec![false; threads.cpus.len()].into(),
@@ -62,7 +63,7 @@ impl Engine {
             probes,
             reserved,
         };
-        Self { now: 0, dispatcher, cores, over: false }
+        Self { dispatcher, cores, over: false }
     }
 
     /// The workers whose nodes were stopped and have not returned, with their tasks and nodes.
@@ -73,14 +74,15 @@ impl Engine {
     /// The scheduler has found that a job has no node left.
     #[inline]
     pub fn complete(&mut self, slot: SlotId, job: &JobInfo) {
-        self.cores.report_stalls(job.activated, self.now);
-        self.dispatcher.complete(slot, job.job, self.now, &mut self.cores);
+        self.cores.report_stalls(job.activated);
+        self.dispatcher.complete(slot, job.job, self.cores.now, &mut self.cores);
     }
 
     /// A node has returned that was stopped on the way. If it has a core again, this gives its
     /// worker the seat, to finish the node like any other. Otherwise the worker becomes a spare.
     pub fn returned(&mut self, worker: WorkerId, timing: &Timing, ending: Ending) -> Option<Seat> {
-        let Self { cores, dispatcher, now, .. } = self;
+        let Self { cores, dispatcher, over } = self;
+        let now = cores.now;
         let position = cores.interrupted.iter().position(|it| it.worker == worker)?;
         let Interrupted { subjob, mut slice, resumed, .. } =
             cores.interrupted.swap_remove(position);
@@ -88,7 +90,7 @@ impl Engine {
             slice.start = slice.start.max(timing.start);
             slice.end = slice.start.max(timing.end);
         } else {
-            (slice.decided, slice.start, slice.end) = (*now, *now, *now);
+            (slice.decided, slice.start, slice.end) = (now, now, now);
             slice.background = cores.reserved;
         }
         (slice.ending, slice.work) =
@@ -99,30 +101,29 @@ impl Engine {
         if resumed {
             return Some(cores.scheduler.sit(CoreId(slice.core)));
         }
-        dispatcher.finish_stopped(subjob, ending == Ending::Finished, *now, cores);
+        cores.report_stalls(cores.scheduler.job(subjob.slot).activated);
+        dispatcher.finish_stopped(subjob, ending == Ending::Finished, now, cores);
         cores.threads.retire(worker);
-        if self.over {
+        if *over {
             cores.threads.post(worker, Order::Exit);
         }
         None
     }
 
-    /// Gives an idle core to the stopped node that is next in line, if one is. The worker that had
-    /// its seat becomes a spare.
+    /// Gives an idle core's seat to the stopped node that is next in line, if one is. The worker that
+    /// had the seat becomes a spare.
     pub fn resume(&mut self, core: CoreId) -> bool {
-        let Self { cores, dispatcher, now, .. } = self;
-        let Some(subjob) = dispatcher.resume(core) else { return false };
-        let supply = cores.scheduler.supply(core);
-        let (background, class) = (cores.is_background(supply), cores.class_for(supply));
-        let Cores { interrupted, threads, probes, .. } = cores;
+        let Some(subjob) = self.dispatcher.resume(core) else { return false };
+        let background = self.cores.is_background(self.cores.scheduler.supply(core));
+        let Cores { interrupted, threads, probes, now, .. } = &mut self.cores;
         let Some(it) = interrupted.iter_mut().find(|it| it.subjob == subjob) else { return false };
         if let Some(idle) = threads.seats[core.0].replace(it.worker) {
             threads.retire(idle);
         }
-        threads.place(it.worker, core, class);
         let (decided, start) = (*now, probes.clock.now().max(*now));
-        (it.slice, it.resumed) =
-            (Slice { core: core.0, decided, start, background, ..it.slice }, true);
+        it.slice = Slice { core: core.0, decided, start, background, ..it.slice };
+        it.resumed = true;
+        self.cores.note_change(core);
         true
     }
 
@@ -130,31 +131,35 @@ impl Engine {
     /// can cost the caller its CPU.
     #[inline]
     pub fn serve(&mut self, cpu: Option<usize>) {
-        let Cores { changed, threads, .. } = &mut self.cores;
-        if let Some(own) = changed.iter().position(|core| Some(threads.cpus[core.0]) == cpu) {
-            changed.swap(0, own);
-        }
-        while let Some(core) = self.cores.changed.pop() {
-            self.cores.is_changed[core.0] = false;
-            if self.cores.threads.seats[core.0].is_none() && self.resume(core) {
-                // As after any claim, a better node may have become ready meanwhile.
-                self.dispatcher.settle(self.now, &mut self.cores);
-                continue;
-            }
+        // An empty seat goes straight to a stopped node. As after any claim, a better node may have
+        // become ready meanwhile.
+        let mut next = 0;
+        while let Some(&core) = self.cores.changed.get(next) {
+            next += 1;
             let supply = self.cores.scheduler.supply(core);
-            let class = self.cores.class_for(supply);
-            let Cores { threads, probes, reserved, .. } = &mut self.cores;
-            // In reservations nobody wakes early, so a core without a supply needs no worker.
-            let needed = supply != Supply::Nothing || !*reserved;
-            let Some(worker) = (if needed { threads.seated(core) } else { threads.seats[core.0] })
-            else {
-                continue;
-            };
-            probes.expect(worker, Some(self.now).filter(|_| supply != Supply::Nothing));
-            if needed {
-                threads.place(worker, core, class);
+            if self.cores.threads.seats[core.0].is_none()
+                && !self.cores.is_background(supply)
+                && self.resume(core)
+            {
+                self.dispatcher.settle(self.cores.now, &mut self.cores);
+                next = 0;
             }
         }
+        let (cores, mut may_wake) = (&mut self.cores, true);
+        let own = cores.changed.iter().position(|core| Some(cores.threads.cpus[core.0]) == cpu);
+        let own = own.map(|own| cores.changed.swap_remove(own));
+        for index in (0..cores.changed.len()).rev() {
+            let core = cores.changed[index];
+            // The holder may be using a reservation's time. So it wakes only one core for idle
+            // time, whose worker takes a step to wake the next.
+            let sleeps = cores.threads.seats[core.0].is_none_or(|it| cores.threads.is_asleep(it));
+            let optional = sleeps && cores.is_background(cores.scheduler.supply(core));
+            if !optional || std::mem::take(&mut may_wake) {
+                cores.changed.swap_remove(index);
+                cores.serve(core);
+            }
+        }
+        own.into_iter().for_each(|core| cores.serve(core));
     }
 
     /// Ends the workers, once the run is over. One that has yet to return ends when it does.
@@ -173,28 +178,50 @@ impl Cores {
         self.reserved && supply == Supply::Pool
     }
 
-    fn class_for(&self, supply: Supply) -> Class {
-        if self.is_background(supply) { Class::Ordinary } else { self.threads.classes.running }
+    #[inline]
+    pub fn note_change(&mut self, core: CoreId) {
+        if !std::mem::replace(&mut self.is_changed[core.0], true) {
+            self.changed.push(core);
+        }
     }
 
-    /// Reports the cores that are stalled outside a node as a job ends. Their own workers could say
-    /// so only after that end.
-    #[inline]
-    fn report_stalls(&mut self, since: Nanos, now: Nanos) {
-        // The look takes a cache line from each core, which a very short job would feel.
-        if !self.log.record || now < since + 10 * MICROSECOND {
-            return;
+    /// Gives a core a worker, on its CPU and in the class that its supply calls for.
+    fn serve(&mut self, core: CoreId) {
+        self.is_changed[core.0] = false;
+        let supply = self.scheduler.supply(core);
+        // In reservations nobody wakes early, so a core without a supply needs no worker.
+        let needed = supply != Supply::Nothing || !self.reserved;
+        let worker = if needed { self.threads.seated(core) } else { self.threads.seats[core.0] };
+        let Some(worker) = worker else { return };
+        self.probes.expect(worker, Some(self.now).filter(|_| supply != Supply::Nothing));
+        let ordinary = self.is_background(supply).then_some(Class::Ordinary);
+        if needed {
+            self.threads.place(worker, core, ordinary.unwrap_or(self.threads.classes.running));
         }
-        for core in self.scheduler.cores() {
-            let supply = self.scheduler.supply(core);
-            if let Some(worker) = self.threads.seats[core.0]
-                && supply != Supply::Nothing
-                && !self.is_background(supply)
-                && self.scheduler.running(core).is_none()
-                && let Some(start) = self.probes.stalled_since(worker, now)
-            {
-                self.emit(Event::Stall(Stall { core: core.0, start: start.max(since), end: now }));
-            }
+        if let Some(resumed) = self.interrupted.iter_mut().find(|it| it.worker == worker) {
+            resumed.slice.start = self.probes.clock.now().max(self.now);
+        }
+    }
+
+    /// Reports the cores that are stalled as a job ends, which began at `since`.
+    #[inline]
+    fn report_stalls(&mut self, since: Nanos) {
+        // The look takes a cache line from each core, which a very short job would feel.
+        if self.now >= since + 10 * MICROSECOND {
+            self.scheduler.cores().for_each(|it| self.report_stall(it, self.scheduler.supply(it)));
+        }
+    }
+
+    /// Reports a core that is stalled outside a node. Its own worker could say so only too late.
+    fn report_stall(&mut self, core: CoreId, supply: Supply) {
+        if let Some(worker) = self.threads.seats[core.0].filter(|_| self.log.record)
+            && supply != Supply::Nothing
+            && !self.is_background(supply)
+            && self.scheduler.running(core).is_none()
+            && let Some(start) = self.probes.stalled_since(worker, self.now)
+        {
+            self.emit(Event::Stall(Stall { core: core.0, start, end: self.now }));
+            self.probes.expect(worker, Some(self.now));
         }
     }
 }
@@ -214,6 +241,7 @@ impl Driver for Cores {
             self.threads.post(worker, Order::Wait);
         }
         self.threads.set_class(worker, self.threads.classes.stopped);
+        self.probes.expect(worker, None);
         let end = self.probes.clock.now();
         let started = self.probes.started(worker);
         let earlier = self.interrupted.iter().position(|it| it.worker == worker);
@@ -236,10 +264,12 @@ impl Driver for Cores {
     }
 
     #[inline]
-    fn wake(&mut self, core: CoreId) {
-        if !std::mem::replace(&mut self.is_changed[core.0], true) {
-            self.changed.push(core);
+    fn wake(&mut self, core: CoreId, before: Supply, claiming: bool) {
+        self.report_stall(core, before);
+        if let Some(worker) = self.threads.seats[core.0].filter(|_| claiming) {
+            self.threads.expect_step(worker);
         }
+        self.note_change(core);
     }
 
     fn cancel(&mut self, slot: SlotId) {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::engine::Engine;
 use super::log::Reader;
 use super::shared::{Caller, Shared};
-use crate::dispatch::{Event, Reason};
+use crate::dispatch::{Event, Reason, Request};
 use crate::model::{Nanos, NodeId};
 use crate::os::{self, Thread};
 
@@ -34,16 +34,16 @@ impl Handle {
     /// Releases a job of a manual task, as of `at` or now, and returns its number. A release that
     /// is turned away is logged too, unless the task takes no more ([`Reason::Shutdown`]).
     pub fn release(&self, task: usize, at: Option<Nanos>, ticket: u32) -> Result<u64, Reason> {
-        let requested = at.unwrap_or_else(|| self.now());
-        self.step(|Engine { dispatcher, cores, now, .. }| {
-            dispatcher.release(task, requested, ticket, *now, cores)
+        let request = Request { asked: self.now(), stamp: at, ticket };
+        self.step(|Engine { dispatcher, cores, .. }| {
+            dispatcher.release(task, request, cores.now, cores)
         })
     }
 
     /// Ends the releases, and cancels the jobs that are still under way after `grace`.
     pub fn stop(&self, grace: Duration) {
-        self.step(|Engine { dispatcher, cores, now, .. }| {
-            dispatcher.stop(Some(now.saturating_add(nanos(grace))), *now, cores);
+        self.step(|Engine { dispatcher, cores, .. }| {
+            dispatcher.stop(Some(cores.now.saturating_add(nanos(grace))), cores.now, cores);
         });
     }
 

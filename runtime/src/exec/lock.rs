@@ -10,6 +10,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use super::sys::{AtomicU32, futex, spin_loop};
 
+/// Marks the place of an owner that a running node could preempt.
+const PREEMPTIBLE: u32 = 1 << 31;
+/// Spinning for such an owner is given up this much sooner.
+const IMPATIENCE: u32 = 16;
+
 /// Who asks for the lock.
 #[derive(Debug, Clone, Copy)]
 pub struct Locker {
@@ -44,12 +49,12 @@ impl<T> Lock<T> {
     /// Whether the owner is on the caller's CPU, and so has been preempted by it.
     #[inline]
     pub fn is_held_at(&self, place: u32) -> bool {
-        place != 0 && self.place.load(Relaxed) == place
+        place != 0 && self.place.load(Relaxed) & !PREEMPTIBLE == place
     }
 
-    /// Takes the lock. `before_sleep` runs if spinning was not enough.
+    /// Takes the lock. `before_sleep` runs before each sleep, if spinning was not enough.
     #[inline]
-    pub fn lock(&self, locker: Locker, before_sleep: impl FnOnce()) -> Guard<'_, T> {
+    pub fn lock(&self, locker: Locker, before_sleep: impl FnMut()) -> Guard<'_, T> {
         let waited = !self.grab(locker);
         if waited {
             self.wait(locker, before_sleep);
@@ -65,18 +70,23 @@ impl<T> Lock<T> {
     }
 
     #[cold]
-    fn wait(&self, locker: Locker, before_sleep: impl FnOnce()) {
-        for _ in 0..locker.spins {
+    fn wait(&self, locker: Locker, mut before_sleep: impl FnMut()) {
+        let mut spins = locker.spins;
+        while spins > 0 && !self.is_held_at(locker.place) {
             if self.word.load(Relaxed) == 0 && self.grab(locker) {
                 return;
             }
-            if self.is_held_at(locker.place) {
-                break;
-            }
+            // An owner without a place was handed the lock in its sleep, and may not have a CPU.
+            let running = matches!(self.place.load(Relaxed), 1..PREEMPTIBLE);
+            spins = spins.saturating_sub(if running { 1 } else { IMPATIENCE });
             spin_loop();
         }
-        before_sleep();
-        while !self.grab(locker) && !futex::lock(&self.word) {}
+        while !self.grab(locker) {
+            before_sleep();
+            if futex::lock(&self.word) {
+                break;
+            }
+        }
         // The kernel wrote the word. This pairs with the release before `futex::unlock`.
         self.word.load(Acquire);
     }
@@ -93,6 +103,12 @@ pub struct Guard<'a, T> {
 }
 
 impl<T> Guard<'_, T> {
+    /// Says where the owner is now, and whether a running node could preempt it there.
+    #[inline]
+    pub fn set_place(&self, place: u32, preemptible: bool) {
+        self.lock.place.store(place | if preemptible { PREEMPTIBLE } else { 0 }, Relaxed);
+    }
+
     /// Whether another thread had the lock at first.
     #[inline]
     pub fn waited(&self) -> bool {

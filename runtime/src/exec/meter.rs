@@ -53,6 +53,12 @@ impl<'a> Meter<'a> {
         *self.reading.insert(Reading { pauses, usage, taken: self.clock.now() })
     }
 
+    /// Whether it has made its system calls since `time`.
+    #[inline]
+    pub fn has_read_since(&self, time: Nanos) -> bool {
+        self.reading.is_some_and(|reading| reading.taken > time)
+    }
+
     /// The most that the thread's CPU clock can show at `time`.
     #[inline]
     pub fn cpu_at(&self, time: Nanos) -> Nanos {

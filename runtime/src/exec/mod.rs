@@ -30,4 +30,3 @@ mod sys {
 
     pub use crate::os::futex;
 }
-pub use crate::analysis::early_wake;

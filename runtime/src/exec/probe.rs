@@ -158,7 +158,7 @@ impl<'a> Probe<'a> {
 
     /// The worker has been in the kernel since its last reading, or waited for the lock.
     pub fn was_in_kernel(&mut self, slept: bool) {
-        self.pulse.allowed.fetch_max(KERNEL_GAP, Relaxed);
+        self.pulse.allowed.store(self.pulse.allowed.load(Relaxed).max(KERNEL_GAP), Relaxed);
         if let Last::Node { alone, .. } = &mut self.last {
             *alone = false;
         }
@@ -212,7 +212,8 @@ impl<'a> Probe<'a> {
         let work = context.work.take().unwrap_or_else(|| meter.work(start, end, node.wcet));
         (timing.end, timing.work) = (end, work.min(end - start));
         let successors = node.successors.len() as Nanos;
-        self.mark(end, SPIN_GAP + EACH_SUCCESSOR * successors);
+        let gap = if meter.has_read_since(end) { KERNEL_GAP } else { SPIN_GAP };
+        self.mark(end, gap + EACH_SUCCESSOR * successors);
         let Probes { last_to_end, any_fine, .. } = self.all;
         let alone = *any_fine && last_to_end.load(Relaxed) == self.worker.0;
         if *any_fine && !alone {

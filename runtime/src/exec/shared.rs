@@ -13,7 +13,7 @@ use super::lock::{Guard, Lock, Locker};
 use super::log::CoreLogs;
 use super::mailbox::{Mailbox, WorkerId};
 use super::probe::{KERNEL_GAP, Probes};
-use crate::dispatch::{Driver, Event, Scheduler, Sink, Stall};
+use crate::dispatch::{Event, Scheduler, Sink, Stall};
 use crate::links::Links;
 use crate::model::Nanos;
 use crate::os::{self, Class, Thread};
@@ -79,55 +79,59 @@ impl Shared {
         caller: Caller,
         report: impl FnOnce(&mut Engine) -> T,
     ) -> (T, Cost) {
-        let cpu = os::current_cpu();
+        let mut cpu = os::current_cpu();
         let (mut slept, mut raised) = (false, false);
         let mut engine = self.engine.lock(locker(thread, cpu), || {
             slept = true;
             // The owner may lie under a running worker, so it must inherit more than that has.
             match (caller, self.ceiling) {
                 (Caller::Worker(_), Class::Fifo(_)) => {
-                    raised = thread.set_class(self.ceiling).is_ok()
+                    raised |= thread.set_class(self.ceiling).is_ok()
                 }
                 (Caller::Application, Class::Fifo(_)) => self.alarm.summon(),
                 _ => {}
             }
         });
-        engine.now = engine.now.max(self.probes.clock.now());
-        let threads = &mut engine.cores.threads;
-        let (calls, moves) = (threads.calls, threads.moves);
+        cpu = if slept { os::current_cpu() } else { cpu };
         let holder = match caller {
             Caller::Worker(worker) => Some(worker),
             Caller::Timer => None,
-            Caller::Application => threads.find(thread),
+            Caller::Application => engine.cores.threads.find(thread),
         };
-        threads.holder = holder;
-        holder.into_iter().filter(|_| raised).for_each(|worker| threads.note_raised(worker));
+        let is_low = |engine: &Engine| {
+            holder.map_or(caller == Caller::Application, |it| engine.cores.threads.is_low(it))
+        };
+        engine.set_place(place(cpu), is_low(&engine) && !raised);
+        let cores = &mut engine.cores;
+        cores.now = cores.now.max(self.probes.clock.now());
+        cores.threads.begin_step(holder, raised);
+        let (calls, moves) = (cores.threads.calls, cores.threads.moves);
 
         let value = report(&mut engine);
         if !engine.over {
             self.carry_out(&mut engine, cpu, caller);
         }
-        let waited = engine.waited();
-        let Engine { cores, now, dispatcher, .. } = &mut *engine;
-        if cores.threads.calls != calls && cores.log.record && dispatcher.is_busy() {
-            let (start, end) = (*now, self.probes.clock.now());
-            if end > start + KERNEL_GAP {
-                let core = cores.threads.cpus.iter().position(|&it| Some(it) == cpu).unwrap_or(0);
-                cores.emit(Event::Stall(Stall { core, start, end }));
+        let made = engine.cores.threads.calls - calls;
+        if made > 0 && engine.cores.log.record && engine.dispatcher.is_busy() {
+            let (start, end) = (engine.cores.now, self.probes.clock.now());
+            if end > start + KERNEL_GAP * made.div_ceil(2) {
+                let core = engine.cores.threads.cpus.iter().position(|&it| Some(it) == cpu);
+                engine.cores.emit(Event::Stall(Stall { core: core.unwrap_or(0), start, end }));
             }
         }
-        holder.into_iter().for_each(|worker| cores.threads.apply_class(worker));
-        let news = std::mem::take(&mut cores.log.news);
-        let in_kernel = waited || cores.threads.calls != calls;
-        slept |= cores.threads.moves != moves;
+        engine.set_place(place(cpu), is_low(&engine));
+        engine.cores.threads.end_step();
+        let news = std::mem::take(&mut engine.cores.log.news);
+        let in_kernel = engine.waited() || engine.cores.threads.calls != calls;
+        slept |= engine.cores.threads.moves != moves;
         drop(engine);
         (value, Cost { in_kernel: (news && self.logs.news.post(0)) || in_kernel, slept })
     }
 
     #[inline]
     fn carry_out(&self, engine: &mut Engine, cpu: Option<usize>, caller: Caller) {
-        let Engine { dispatcher, cores, now, .. } = engine;
-        dispatcher.step(*now, cores);
+        let Engine { dispatcher, cores, .. } = engine;
+        dispatcher.step(cores.now, cores);
         if dispatcher.is_over() {
             // Release: a collector that sees this finds every event in the rings.
             self.over.store(true, Release);
@@ -141,12 +145,12 @@ impl Shared {
     /// Tells the timer thread and the idle workers when they are next needed.
     #[inline]
     pub fn set_alarms(&self, engine: &mut Engine, by_timer_thread: bool) {
-        let Engine { dispatcher, cores, now, .. } = engine;
-        cores.threads.calls += u64::from(self.alarm.review(dispatcher, *now, by_timer_thread));
+        let Engine { dispatcher, cores, .. } = engine;
+        cores.threads.calls += u64::from(self.alarm.review(dispatcher, cores.now, by_timer_thread));
         if !self.reserved && !dispatcher.is_busy() {
             let release = dispatcher.next_release().unwrap_or(Nanos::MAX);
             if self.next_release.swap(release, Relaxed) != release {
-                self.scheduler.cores().for_each(|core| cores.wake(core));
+                self.scheduler.cores().for_each(|core| cores.note_change(core));
             }
         }
     }
@@ -162,10 +166,11 @@ impl Shared {
                 self.alarm.signal.sleep(seen, until);
                 continue;
             }
-            self.step(thread, Caller::Timer, |Engine { dispatcher, cores, now, .. }| {
-                let late = dispatcher.timer().filter(|&due| *now > due.saturating_add(KERNEL_GAP));
+            self.step(thread, Caller::Timer, |Engine { dispatcher, cores, .. }| {
+                let now = cores.now;
+                let late = dispatcher.timer().filter(|&due| now > due.saturating_add(KERNEL_GAP));
                 if let Some(start) = late.filter(|_| dispatcher.is_busy()) {
-                    cores.emit(Event::Stall(Stall { core: 0, start, end: *now }));
+                    cores.emit(Event::Stall(Stall { core: 0, start, end: now }));
                 }
             });
         }

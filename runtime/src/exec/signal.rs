@@ -43,6 +43,11 @@ impl Signal {
         asleep
     }
 
+    /// Whether a post would have to wake the reader. Only a hint.
+    pub fn is_asleep(&self) -> bool {
+        self.0.load(Relaxed) & ASLEEP != 0
+    }
+
     /// Sets the value, and lets a sleeping reader sleep on.
     pub fn post_quietly(&self, value: u8) {
         self.replace(value, ASLEEP);

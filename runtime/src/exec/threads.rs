@@ -26,6 +26,8 @@ struct Member {
     class: Class,
     /// Its class may not be `class`: it raised itself to the ceiling, or a change was put off.
     pending: bool,
+    /// It is about to take a step, and a job waits for that. So it is not lowered before then.
+    owes_step: bool,
 }
 
 /// A call that the kernel refuses is not reported here: `os::ThreadGroup` notices it.
@@ -40,7 +42,7 @@ pub(super) struct Threads {
     /// Workers without a seat or a node.
     spares: Vec<WorkerId>,
     /// The lock's holder, if it is a worker. It keeps its class until it has served every core.
-    pub holder: Option<WorkerId>,
+    holder: Option<WorkerId>,
     /// Counts system calls, and those that moved a thread, which can put the caller to sleep.
     pub calls: u64,
     pub moves: u64,
@@ -65,7 +67,8 @@ impl Threads {
     pub fn add(&mut self, thread: Thread, core: CoreId) {
         self.mailboxes[self.members.len()].set_core(core);
         self.spares.push(WorkerId(self.members.len()));
-        self.members.push(Member { thread, class: self.classes.running, pending: false });
+        let class = self.classes.running;
+        self.members.push(Member { thread, class, pending: false, owes_step: false });
     }
 
     pub fn all(&self) -> impl Iterator<Item = WorkerId> + use<> {
@@ -116,20 +119,43 @@ impl Threads {
     pub fn set_class(&mut self, worker: WorkerId, class: Class) {
         let member = &mut self.members[worker.0];
         member.pending |= std::mem::replace(&mut member.class, class) != class;
-        if self.holder != Some(worker) {
+        if self.holder != Some(worker) && !(member.owes_step && class == Class::Ordinary) {
             self.apply_class(worker);
         }
     }
 
-    /// Notes that a worker has raised itself to the ceiling.
-    pub fn note_raised(&mut self, worker: WorkerId) {
-        self.members[worker.0].pending = true;
+    pub fn expect_step(&mut self, worker: WorkerId) {
+        self.members[worker.0].owes_step = true;
     }
 
-    /// Gives a worker the class that it should have.
+    pub fn is_asleep(&self, worker: WorkerId) -> bool {
+        self.mailboxes[worker.0].signal.is_asleep()
+    }
+
+    /// A step begins. Its thread may be a worker, which may have `raised` itself to the ceiling.
     #[inline]
-    pub fn apply_class(&mut self, worker: WorkerId) {
-        let Member { thread, class, pending } = &mut self.members[worker.0];
+    pub fn begin_step(&mut self, holder: Option<WorkerId>, raised: bool) {
+        self.holder = holder;
+        if let Some(member) = holder.map(|worker| &mut self.members[worker.0]) {
+            (member.pending, member.owes_step) = (member.pending || raised, false);
+        }
+    }
+
+    /// Whether a worker is meant to be below the running nodes.
+    #[inline]
+    pub fn is_low(&self, worker: WorkerId) -> bool {
+        self.members[worker.0].class != self.classes.running
+    }
+
+    /// Gives the step's own thread the class that it should have.
+    #[inline]
+    pub fn end_step(&mut self) {
+        self.holder.take().into_iter().for_each(|worker| self.apply_class(worker));
+    }
+
+    #[inline]
+    fn apply_class(&mut self, worker: WorkerId) {
+        let Member { thread, class, pending, .. } = &mut self.members[worker.0];
         if std::mem::take(pending) {
             self.calls += 1;
             _ = thread.set_class(*class);

@@ -60,6 +60,10 @@ impl Worker<'_> {
     /// Claims and runs nodes until the core has no supply, or the worker no longer has its seat.
     fn work(&mut self, mut seat: Seat) {
         let Shared { scheduler, .. } = self.shared;
+        if self.is_background(&seat) {
+            // Other cores may be waiting to be woken for idle time.
+            self.step(|_| ());
+        }
         self.hold_back(&mut seat);
         loop {
             match scheduler.claim(&mut seat) {
@@ -211,11 +215,12 @@ impl Worker<'_> {
     fn complete(&mut self, seat: &mut Seat, subjob: Subjob) {
         let (Shared { scheduler, idle_until, head_start, .. }, info) =
             (self.shared, self.context.info);
-        scheduler.leave(seat);
+        self.probe.was_in_kernel(false);
         self.step(|engine| {
+            scheduler.leave(seat);
             engine.complete(subjob.slot, &info);
-            if *head_start > 0 && engine.dispatcher.has_waiting(engine.now) {
-                idle_until.store(engine.now + head_start, Relaxed);
+            if *head_start > 0 && engine.dispatcher.has_waiting(engine.cores.now) {
+                idle_until.store(engine.cores.now + head_start, Relaxed);
             }
         });
     }
@@ -279,9 +284,9 @@ impl Worker<'_> {
                 // While no job is under way nothing but a stop can happen before the release, so
                 // the decision can as well be made now.
                 return self.step(|engine| {
-                    let Engine { dispatcher, now, .. } = engine;
+                    let Engine { dispatcher, cores, .. } = engine;
                     if !dispatcher.is_busy() && dispatcher.next_release() == Some(release) {
-                        *now = release.max(*now);
+                        cores.now = release.max(cores.now);
                         idle_until.store(release, Relaxed);
                     }
                 });
@@ -294,7 +299,7 @@ impl Worker<'_> {
         self.mailbox.signal.sleep(seen, until);
         // If this wake-up preempted the lock's holder, let that finish before running a node.
         if self.shared.engine.is_held_at(place(os::current_cpu())) {
-            drop(self.shared.inspect());
+            self.step(|_| ());
         }
     }
 }

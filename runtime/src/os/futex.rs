@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU32;
 
 use nix::errno::Errno;
 
-use crate::model::{Nanos, SECOND};
+use crate::model::{MILLISECOND, Nanos, SECOND};
 
 /// What `SYS_futex` takes for seconds and for nanoseconds. It stays a `long` on a 32-bit system
 /// whose C library has 64-bit time, and so a wider `timespec`. Monotonic time fits for 68 years.
@@ -53,15 +53,17 @@ pub fn wake(word: &AtomicU32) {
     let _ = futex(word, libc::FUTEX_WAKE, 1, None);
 }
 
-/// Sleeps until `word`, which holds its owner's thread id or 0, is ours. Returns whether it is;
-/// if not, the caller tries again.
+/// Sleeps until `word`, which holds its owner's thread id or 0, is ours, but for at most about a
+/// millisecond. Returns whether it is; if not, the caller tries again.
 pub fn lock(word: &AtomicU32) -> bool {
-    let locked = futex(word, libc::FUTEX_LOCK_PI, 0, None).is_ok();
-    if !locked {
+    // This operation takes the wall clock. If that is set back, the caller tries again later.
+    let now = std::time::UNIX_EPOCH.elapsed().ok().map(|now| now.as_nanos() as Nanos);
+    let result = futex(word, libc::FUTEX_LOCK_PI, 0, now.map(|now| now + MILLISECOND));
+    if result.is_err_and(|error| error != Errno::ETIMEDOUT) {
         // A sandbox may forbid the call. Then at least let the owner run.
         std::thread::sleep(std::time::Duration::from_micros(20));
     }
-    locked
+    result.is_ok()
 }
 
 /// Passes `word` to its first waiter.

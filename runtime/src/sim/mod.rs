@@ -204,7 +204,7 @@ impl<S: Sink> Driver for Machine<'_, S> {
         }
     }
 
-    fn wake(&mut self, _: CoreId) {}
+    fn wake(&mut self, _: CoreId, _: Supply, _: bool) {}
 
     fn cancel(&mut self, slot: SlotId) {
         let of_job = self.stopped.extract_if(|subjob, _| subjob.slot == slot);

@@ -53,7 +53,7 @@ impl Driver for Stops {
         self.0.push(subjob);
     }
 
-    fn wake(&mut self, _: CoreId) {}
+    fn wake(&mut self, _: CoreId, _: Supply, _: bool) {}
 
     fn cancel(&mut self, _: SlotId) {}
 }

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use dagtime::internals::analysis::generate::Random;
 use dagtime::internals::analysis::{Plan, Platform};
 use dagtime::internals::dispatch::{
-    Claim, CoreId, Dispatcher, Driver, Event, JobEnd, JobInfo, Reason, Rules, Scheduler, Sink,
-    SlotId, Subjob, Supply,
+    Claim, CoreId, Dispatcher, Driver, Event, JobEnd, JobInfo, Reason, Request, Rules, Scheduler,
+    Sink, SlotId, Subjob, Supply,
 };
 use dagtime::internals::model::{Nanos, NodeId, Workload};
 
@@ -44,7 +44,7 @@ impl Driver for News {
         self.vacated.push(core);
     }
 
-    fn wake(&mut self, _: CoreId) {}
+    fn wake(&mut self, _: CoreId, _: Supply, _: bool) {}
 
     fn cancel(&mut self, _: SlotId) {}
 }
@@ -96,7 +96,8 @@ impl<'a> Machine<'a> {
 
     /// The application's release, as of `requested`.
     pub fn request(&mut self, task: usize, requested: Nanos) -> Result<u64, Reason> {
-        self.dispatcher.release(task, requested, 0, self.now, &mut self.news)
+        let request = Request { asked: self.now, stamp: Some(requested), ticket: 0 };
+        self.dispatcher.release(task, request, self.now, &mut self.news)
     }
 
     /// The node that a core runs.
