@@ -33,6 +33,7 @@
 //! | add nodes, with typed data and their own state | [`Node`], [`Inputs`] |
 //! | bind functions to the nodes of a task file | [`Task::load`], [`Task::bind`] |
 //! | give jobs input | [`Task::input`], [`Node::latest`] |
+//! | run a job from a callback, and wait for its output | [`Task::caller`], [`Trigger::call`] |
 //! | get results and verdicts | [`Task::results`], [`Builder::on_miss`], [`Summary`] |
 //! | find WCETs | [`Builder::profiling`], [`Summary::save_profile`], [`Task::load_wcets`] |
 //! | get bounds without running | [`Builder::analyze`] |
@@ -92,7 +93,7 @@ mod sim;
 mod words;
 
 pub use api::*;
-pub use error::{Error, ErrorKind};
+pub use error::{Error, ErrorKind, ErrorReason};
 
 /// The crate's inside, for its own tests and benchmarks. It may change in any release.
 #[cfg(feature = "internals")]

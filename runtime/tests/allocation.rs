@@ -9,7 +9,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
 use dagtime::{
-    Builder, Outcome, Overload, Policy, ReservationKind, Results, Runtime, Task, ThisJob,
+    Builder, ErrorReason, Outcome, Overload, Policy, ReservationKind, Results, Runtime, Task,
+    ThisJob,
 };
 
 const JOBS: u64 = 1000;
@@ -97,6 +98,57 @@ fn calls(builder: Builder, sources: &[bool], width: usize, allocate: bool) -> u6
     COUNTING.store(false, SeqCst);
     assert!(runtime.stop().unwrap().tasks().iter().all(|task| task.jobs() >= JOBS));
     CALLS.load(SeqCst)
+}
+
+/// Calls and releases that end in every way but a failure, whose error is the node's to allocate.
+fn calls_and_refusals(policy: Policy) -> u64 {
+    let (period, forever) = (Duration::from_millis(1), Duration::MAX);
+    let mut task = Task::new("called").period(period).buffers(1).overload(Overload::Skip);
+    let (input, trigger) = task.input(0_u64);
+    static HOLD: AtomicBool = AtomicBool::new(false);
+    let half = task.node("half").wcet(period / 10).reads((ThisJob, input)).writes(vec![0]);
+    let half = half.run(|(job, input), half| {
+        while HOLD.load(SeqCst) {
+            std::thread::sleep(Duration::from_micros(100));
+        }
+        if input % 2 == 0 { half[0] = input / 2 } else { job.discard_output() }
+    });
+    let caller = task.caller(trigger.clone(), half);
+    let runtime = Runtime::builder().task(task).cores(2).policy(policy).start().unwrap();
+    let counted = |work: &dyn Fn()| {
+        COUNTING.store(true, SeqCst);
+        RELEASING.set(true);
+        work();
+        RELEASING.set(false);
+        COUNTING.store(false, SeqCst);
+    };
+    let reason = |timeout| caller.call(timeout, |input| *input = 0).unwrap_err().reason();
+    CALLS.store(0, SeqCst);
+    counted(&|| {
+        for number in 0..JOBS {
+            let reply = caller.call(forever, |input| *input = number).unwrap();
+            assert_eq!(reply.value().map(|half| half[0]), (number % 2 == 0).then_some(number / 2));
+        }
+        let held = caller.call(forever, |input| *input = 0).unwrap();
+        HOLD.store(true, SeqCst);
+        assert_eq!(reason(period), ErrorReason::Timeout);
+        assert_eq!(reason(period), ErrorReason::NoBuffer);
+        drop(held);
+        assert_eq!(reason(period), ErrorReason::Overload);
+        assert_eq!(trigger.release(|_| ()).unwrap_err().reason(), ErrorReason::Overload);
+        HOLD.store(false, SeqCst);
+    });
+    runtime.stop().unwrap();
+    counted(&|| assert_eq!(reason(period), ErrorReason::Stopped));
+    CALLS.load(SeqCst)
+}
+
+#[test]
+fn calls_and_their_errors_allocate_nothing() {
+    let Some(_turn) = common::realtime() else { return };
+    for policy in [Policy::Paths, Policy::Best] {
+        assert_eq!(calls_and_refusals(policy), 0, "{policy}");
+    }
 }
 
 #[test]

@@ -42,6 +42,10 @@ enum dagtime_status
   DAGTIME_STATUS_ORDER = 7,
   // A defect in the library.
   DAGTIME_STATUS_INTERNAL = 8,
+  // A call's job had not ended when its timeout expired.
+  DAGTIME_STATUS_TIMEOUT = 9,
+  // A call's job ended without completing.
+  DAGTIME_STATUS_INCOMPLETE = 10,
 };
 #ifndef __cplusplus
 #if __STDC_VERSION__ >= 202311L
@@ -94,6 +98,45 @@ enum dagtime_policy
 typedef enum dagtime_policy dagtime_policy;
 #else
 typedef int32_t dagtime_policy;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+// Why a function failed. More may be added.
+enum dagtime_reason
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : int32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  // There is no more to say than the status does.
+  DAGTIME_REASON_OTHER = 0,
+  // A file could not be read.
+  DAGTIME_REASON_UNREADABLE = 1,
+  // The runtime has stopped, or the task has had all its jobs.
+  DAGTIME_REASON_STOPPED = 2,
+  // The runtime belongs to the process that this one was forked from.
+  DAGTIME_REASON_FORKED = 3,
+  // Every one of the task's input buffers is in use.
+  DAGTIME_REASON_NO_BUFFER = 4,
+  // The task is busy, and its rule for overload has no room for the job.
+  DAGTIME_REASON_OVERLOAD = 5,
+  // A node that has hung still holds the task's state.
+  DAGTIME_REASON_BLOCKED = 6,
+  // The release is early, and the task's rule refuses it.
+  DAGTIME_REASON_TOO_SOON = 7,
+  // A node or a hook would wait for its own run.
+  DAGTIME_REASON_DEADLOCK = 8,
+  // A node's function did not return 0.
+  DAGTIME_REASON_NODE_FAILED = 9,
+  // A node did not return within the hang limit.
+  DAGTIME_REASON_HUNG = 10,
+  // The job spent its budgets, and the task's rule for overruns cancelled it.
+  DAGTIME_REASON_OUT_OF_BUDGET = 11,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum dagtime_reason dagtime_reason;
+#else
+typedef int32_t dagtime_reason;
 #endif // __STDC_VERSION__ >= 202311L
 #endif // __cplusplus
 
@@ -265,11 +308,20 @@ dagtime_status dagtime_runtime_set_overload(const dagtime_runtime *runtime,
                                             int overload,
                                             size_t queue);
 
+// The same for one task, in place of the runtime's rule.
+dagtime_status dagtime_task_set_overload(dagtime_task *task, int overload, size_t queue);
+
 // Takes a dagtime_overrun.
 dagtime_status dagtime_runtime_set_overrun(const dagtime_runtime *runtime, int overrun);
 
+// The same for one task, in place of the runtime's rule.
+dagtime_status dagtime_task_set_overrun(dagtime_task *task, int overrun);
+
 // Takes a dagtime_early_release.
 dagtime_status dagtime_runtime_set_early_release(const dagtime_runtime *runtime, int early_release);
+
+// The same for one task, in place of the runtime's rule.
+dagtime_status dagtime_task_set_early_release(dagtime_task *task, int early_release);
 
 // Charges the costs in a profile that `dagtime doctor` saved or, if `path` is null, costs that are
 // measured briefly at each analysis and at the start. Without it, bounds and admission charge none.
@@ -386,6 +438,23 @@ dagtime_status dagtime_runtime_release_at(const dagtime_runtime *runtime,
                                           size_t size,
                                           uint64_t *job);
 
+// Copies `size` bytes, which must be the task's input size, releases a job with them, and returns
+// when that has ended or `timeout_ns` has gone by. UINT64_MAX is no timeout. It allocates nothing
+// and waits for no ordinary thread, so a real-time thread may call it; several threads may at once.
+//
+// With DAGTIME_STATUS_OK the job has completed, and the caller sees all that its nodes wrote. With
+// DAGTIME_STATUS_TIMEOUT the job runs on with its copy of the input, and `input` is free. With
+// DAGTIME_STATUS_INCOMPLETE a node failed or hung, or the job was skipped or cancelled. A node or a
+// hook that calls its own runtime gets DAGTIME_STATUS_REFUSED.
+//
+// A caller that shares the runtime's CPUs notices its timeout on time only if its priority is
+// above the workers'.
+dagtime_status dagtime_runtime_call(const dagtime_runtime *runtime,
+                                    size_t task,
+                                    const void *input,
+                                    size_t size,
+                                    uint64_t timeout_ns);
+
 // Waits until every task has had its jobs, or the runtime is stopped. By then the logs are complete.
 // Jobs that fail or are late are no error; see dagtime_runtime_stats(). In a callback or a forked
 // child, where the wait would never end, it fails at once.
@@ -411,6 +480,9 @@ dagtime_status dagtime_runtime_save_profile(const dagtime_runtime *runtime,
 // The message of the calling thread's last failed call; empty if there was none, and never null.
 // It lasts until that thread's next failed call.
 const char *dagtime_last_error(void);
+
+// Why the calling thread's last failed call failed, where its status does not say it all.
+dagtime_reason dagtime_last_reason(void);
 
 // The library's version, such as "0.1.0".
 const char *dagtime_version(void);
@@ -472,6 +544,16 @@ size_t dagtime_context_slot(const dagtime_context *context);
 
 // The job's copy of its input, aligned to 16 bytes; null if it has none, or for null.
 const void *dagtime_context_input(const dagtime_context *context);
+
+// When the job was released, from the start of the run; 0 for null.
+uint64_t dagtime_context_release(const dagtime_context *context);
+
+// The time from now until the job's deadline; 0 if that has gone by, or for null.
+uint64_t dagtime_context_time_left(const dagtime_context *context);
+
+// Says that this node has nothing to pass on in this job. Once it returns 0, every node after it
+// is skipped. The other nodes run, and the job completes. Null is allowed.
+void dagtime_context_discard_output(const dagtime_context *context);
 
 // Whether the job has been given up, so that a long node may return early. False for null.
 bool dagtime_context_cancelled(const dagtime_context *context);

@@ -6,6 +6,7 @@
 #![allow(clippy::missing_safety_doc)]
 
 mod options;
+mod reason;
 mod report;
 mod runtime;
 mod status;

@@ -9,6 +9,7 @@ use dagtime::Builder;
 
 use crate::runtime::Runtime;
 use crate::status::{self, Failure, Result, Status, guard, required};
+use crate::task::Task;
 
 /// The rule by which a job's nodes share its cores.
 #[repr(i32)]
@@ -95,7 +96,7 @@ fn choose<T>(
     choices: impl IntoIterator<Item = (c_int, T)>,
 ) -> Result<T> {
     let choice = choices.into_iter().find(|choice| choice.0 == number).map(|choice| choice.1);
-    choice.ok_or_else(|| Failure(Status::Input, format!("{number} is no dagtime_{name}")))
+    choice.ok_or_else(|| Failure::Own(Status::Input, format!("{number} is no dagtime_{name}")))
 }
 
 /// Applies `option` to a value that may have failed its check.
@@ -169,23 +170,53 @@ pub extern "C" fn dagtime_runtime_set_overload(
     overload: c_int,
     queue: usize,
 ) -> Status {
+    set(runtime, Builder::overload, overload_rule(overload, queue))
+}
+
+/// The same for one task, in place of the runtime's rule.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_task_set_overload(
+    task: Option<&mut Task>,
+    overload: c_int,
+    queue: usize,
+) -> Status {
+    guard(|| {
+        let (task, rule) = (required(task, "task")?, overload_rule(overload, queue)?);
+        task.change(|task| task.overload(rule))
+    })
+}
+
+fn overload_rule(overload: c_int, queue: usize) -> Result<dagtime::Overload> {
     let choices = [
         (Overload::Queue as c_int, dagtime::Overload::Queue(queue)),
         (Overload::Skip as c_int, dagtime::Overload::Skip),
         (Overload::Stop as c_int, dagtime::Overload::Stop),
         (Overload::Newest as c_int, dagtime::Overload::Newest),
     ];
-    set(runtime, Builder::overload, choose(overload, "overload", choices))
+    choose(overload, "overload", choices)
 }
 
 /// Takes a dagtime_overrun.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_runtime_set_overrun(runtime: Option<&Runtime>, overrun: c_int) -> Status {
+    set(runtime, Builder::overrun, overrun_rule(overrun))
+}
+
+/// The same for one task, in place of the runtime's rule.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_task_set_overrun(task: Option<&mut Task>, overrun: c_int) -> Status {
+    guard(|| {
+        let (task, rule) = (required(task, "task")?, overrun_rule(overrun)?);
+        task.change(|task| task.overrun(rule))
+    })
+}
+
+fn overrun_rule(overrun: c_int) -> Result<dagtime::Overrun> {
     let choices = [
         (Overrun::Continue as c_int, dagtime::Overrun::Continue),
         (Overrun::Cancel as c_int, dagtime::Overrun::Cancel),
     ];
-    set(runtime, Builder::overrun, choose(overrun, "overrun", choices))
+    choose(overrun, "overrun", choices)
 }
 
 /// Takes a dagtime_early_release.
@@ -194,12 +225,28 @@ pub extern "C" fn dagtime_runtime_set_early_release(
     runtime: Option<&Runtime>,
     early_release: c_int,
 ) -> Status {
+    set(runtime, Builder::early_release, early_release_rule(early_release))
+}
+
+/// The same for one task, in place of the runtime's rule.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_task_set_early_release(
+    task: Option<&mut Task>,
+    early_release: c_int,
+) -> Status {
+    guard(|| {
+        let (task, rule) = (required(task, "task")?, early_release_rule(early_release)?);
+        task.change(|task| task.early_release(rule))
+    })
+}
+
+fn early_release_rule(early_release: c_int) -> Result<dagtime::EarlyRelease> {
     let choices = [
         (EarlyRelease::Defer as c_int, dagtime::EarlyRelease::Defer),
         (EarlyRelease::Refuse as c_int, dagtime::EarlyRelease::Refuse),
         (EarlyRelease::Start as c_int, dagtime::EarlyRelease::Start),
     ];
-    set(runtime, Builder::early_release, choose(early_release, "early_release", choices))
+    choose(early_release, "early_release", choices)
 }
 
 /// Charges the costs in a profile that `dagtime doctor` saved or, if `path` is null, costs that are

@@ -40,7 +40,7 @@ impl Runtime {
     /// Waits for a start that is under way.
     fn setup(&self) -> Result<MutexGuard<'_, Option<Setup>>> {
         if STARTING.get() == self.address() {
-            return Err(Failure(Status::Order, "the runtime is still starting".into()));
+            return Err(Failure::Own(Status::Order, "the runtime is still starting".into()));
         }
         Ok(self.setup.lock().unwrap_or_else(PoisonError::into_inner))
     }
@@ -50,7 +50,7 @@ impl Runtime {
             Some(_) => "the runtime has already started",
             None => "the runtime failed to start, and can only be freed",
         };
-        Failure(Status::Order, message.into())
+        Failure::Own(Status::Order, message.into())
     }
 
     pub fn configure(&self, change: impl FnOnce(Builder) -> Builder) -> Result<()> {
@@ -78,13 +78,16 @@ impl Runtime {
 }
 
 fn once_started<T>(part: &OnceLock<T>) -> Result<&T> {
-    part.get().ok_or_else(|| Failure(Status::Order, "the runtime has not started".into()))
+    part.get().ok_or_else(|| Failure::Own(Status::Order, "the runtime has not started".into()))
 }
 
 pub fn nth<T>(tasks: &[T], task: usize) -> Result<&T> {
     tasks.get(task).ok_or_else(|| {
         let count = tasks.len();
-        Failure(Status::Input, format!("there is no task {task}: the runtime has {count}, from 0"))
+        Failure::Own(
+            Status::Input,
+            format!("there is no task {task}: the runtime has {count}, from 0"),
+        )
     })
 }
 
@@ -202,15 +205,67 @@ pub unsafe extern "C" fn dagtime_runtime_release_at(
 ) -> Status {
     guard(|| {
         let instant = Instant::now();
-        let now = clock_gettime(ClockId::CLOCK_MONOTONIC)
-            .map_err(|cause| Failure(Status::System, format!("cannot read the clock: {cause}")))?;
+        let now = clock_gettime(ClockId::CLOCK_MONOTONIC).map_err(|cause| {
+            Failure::Own(Status::System, format!("cannot read the clock: {cause}"))
+        })?;
         let age = Duration::from(now).checked_sub(Duration::from_nanos(monotonic_ns));
         let at = age.and_then(|age| instant.checked_sub(age)).ok_or_else(|| {
-            Failure(Status::Input, "the release is dated in the future; use CLOCK_MONOTONIC".into())
+            Failure::Own(
+                Status::Input,
+                "the release is dated in the future; use CLOCK_MONOTONIC".into(),
+            )
         })?;
         // SAFETY: the header's contract.
         unsafe { release(runtime, task, Some(at), input, size, job) }
     })
+}
+
+/// Copies `size` bytes, which must be the task's input size, releases a job with them, and returns
+/// when that has ended or `timeout_ns` has gone by. UINT64_MAX is no timeout. It allocates nothing
+/// and waits for no ordinary thread, so a real-time thread may call it; several threads may at once.
+///
+/// With DAGTIME_STATUS_OK the job has completed, and the caller sees all that its nodes wrote. With
+/// DAGTIME_STATUS_TIMEOUT the job runs on with its copy of the input, and `input` is free. With
+/// DAGTIME_STATUS_INCOMPLETE a node failed or hung, or the job was skipped or cancelled. A node or a
+/// hook that calls its own runtime gets DAGTIME_STATUS_REFUSED.
+///
+/// A caller that shares the runtime's CPUs notices its timeout on time only if its priority is
+/// above the workers'.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn dagtime_runtime_call(
+    runtime: Option<&Runtime>,
+    task: usize,
+    input: *const c_void,
+    size: usize,
+    timeout_ns: u64,
+) -> Status {
+    guard(|| {
+        // SAFETY: the header's contract.
+        let (port, fill) = unsafe { port(runtime, task, input, size) }?;
+        Ok(port.trigger.call(Duration::from_nanos(timeout_ns), fill).map(drop)?)
+    })
+}
+
+/// A task's input, and what copies `input` into one of its buffers. `input` must outlive that.
+unsafe fn port(
+    runtime: Option<&Runtime>,
+    task: usize,
+    input: *const c_void,
+    size: usize,
+) -> Result<(&Input, impl FnOnce(&mut Bytes))> {
+    let wrong = |message| Err(Failure::Own(Status::Input, message));
+    let Some(port) = nth(once_started(&required(runtime, "runtime")?.inputs)?, task)? else {
+        return wrong(format!("the timer releases task {task}: it was given no input"));
+    };
+    if size != port.size {
+        return wrong(format!("the input of task {task} has {} bytes, not {size}", port.size));
+    }
+    required((size == 0 || !input.is_null()).then_some(()), "input")?;
+    // SAFETY: the buffer has at least `port.size` bytes, and by the header's contract so has `input`.
+    let fill = move |buffer: &mut Bytes| unsafe {
+        std::ptr::copy_nonoverlapping(input.cast::<u8>(), buffer.as_mut_ptr().cast(), size);
+    };
+    Ok((port, fill))
 }
 
 unsafe fn release(
@@ -221,18 +276,8 @@ unsafe fn release(
     size: usize,
     job: *mut u64,
 ) -> Result<()> {
-    let wrong = |message| Err(Failure(Status::Input, message));
-    let Some(port) = nth(once_started(&required(runtime, "runtime")?.inputs)?, task)? else {
-        return wrong(format!("the timer releases task {task}: it was given no input"));
-    };
-    if size != port.size {
-        return wrong(format!("the input of task {task} has {} bytes, not {size}", port.size));
-    }
-    required((size == 0 || !input.is_null()).then_some(()), "input")?;
-    // SAFETY: the buffer has at least `port.size` bytes, and by the header's contract so has `input`.
-    let fill = |buffer: &mut Bytes| unsafe {
-        std::ptr::copy_nonoverlapping(input.cast::<u8>(), buffer.as_mut_ptr().cast(), size);
-    };
+    // SAFETY: the caller passes on the header's contract.
+    let (port, fill) = unsafe { port(runtime, task, input, size) }?;
     let number = match at {
         Some(at) => port.trigger.release_at(at, fill)?,
         None => port.trigger.release(fill)?,

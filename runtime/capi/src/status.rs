@@ -1,12 +1,16 @@
 //! Errors, and the checks on what comes in from C.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::ffi::{CStr, CString, OsStr, c_char, c_void};
+use std::fmt::Display;
+use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use dagtime::ErrorKind;
+
+use crate::reason::Reason;
 
 /// How a call went. Later releases may add errors.
 #[repr(i32)]
@@ -29,43 +33,82 @@ pub enum Status {
     Order = 7,
     /// A defect in the library.
     Internal = 8,
+    /// A call's job had not ended when its timeout expired.
+    Timeout = 9,
+    /// A call's job ended without completing.
+    Incomplete = 10,
 }
 
-pub struct Failure(pub Status, pub String);
+pub enum Failure {
+    /// One that only the C interface can have.
+    Own(Status, String),
+    Library(dagtime::Error),
+}
 
 pub type Result<T> = std::result::Result<T, Failure>;
 
 impl From<dagtime::Error> for Failure {
     fn from(error: dagtime::Error) -> Self {
-        let status = match error.kind() {
-            ErrorKind::Input => Status::Input,
-            ErrorKind::Permission => Status::Permission,
-            ErrorKind::NotAdmitted => Status::NotAdmitted,
-            ErrorKind::Refused => Status::Refused,
-            _ => Status::System,
-        };
-        Self(status, error.to_string())
+        Self::Library(error)
     }
 }
 
+fn status_of(kind: ErrorKind) -> Status {
+    match kind {
+        ErrorKind::Input => Status::Input,
+        ErrorKind::Permission => Status::Permission,
+        ErrorKind::NotAdmitted => Status::NotAdmitted,
+        ErrorKind::Refused => Status::Refused,
+        ErrorKind::Timeout => Status::Timeout,
+        ErrorKind::Incomplete => Status::Incomplete,
+        _ => Status::System,
+    }
+}
+
+/// Room for the message of a release or a call, with its NUL.
+const SHORT: usize = 512;
+
 thread_local! {
-    static LAST_ERROR: RefCell<CString> = RefCell::default();
+    static LAST_REASON: Cell<Reason> = const { Cell::new(Reason::Other) };
+    /// The last message if it fits. This has no destructor, so even its first use allocates nothing.
+    static SHORT_MESSAGE: Cell<[u8; SHORT]> = const { Cell::new([0; SHORT]) };
+    static IS_LONG: Cell<bool> = const { Cell::new(false) };
+    static LONG_MESSAGE: RefCell<CString> = RefCell::default();
+}
+
+fn remember(reason: Reason, message: &dyn Display) {
+    let mut short = [0; SHORT];
+    let mut room = &mut short[..SHORT - 1];
+    let length = write!(room, "{message}").ok().map(|()| SHORT - 1 - room.len());
+    let fits = length.is_some_and(|length| !short[..length].contains(&0));
+    LAST_REASON.set(reason);
+    IS_LONG.set(!fits);
+    if fits {
+        SHORT_MESSAGE.set(short);
+    } else {
+        // It is gone if the thread is ending.
+        _ = LONG_MESSAGE.try_with(|last| last.replace(c_string(&message.to_string())));
+    }
 }
 
 /// Runs a call's body, so that neither its error nor a panic crosses to C.
 pub fn guard(body: impl FnOnce() -> Result<()>) -> Status {
-    let Failure(status, message) = match catch_unwind(AssertUnwindSafe(body)) {
-        Ok(Ok(())) => return Status::Ok,
-        Ok(Err(failure)) => failure,
-        Err(panic) => {
-            let text = panic.downcast_ref::<String>().map(String::as_str);
-            let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
-            Failure(Status::Internal, format!("dagtime panicked: {text}"))
+    let result = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| {
+        let text = panic.downcast_ref::<String>().map(String::as_str);
+        let text = text.or(panic.downcast_ref::<&str>().copied()).unwrap_or("no message");
+        Err(Failure::Own(Status::Internal, format!("dagtime panicked: {text}")))
+    });
+    match result {
+        Ok(()) => Status::Ok,
+        Err(Failure::Own(status, message)) => {
+            remember(Reason::Other, &message);
+            status
         }
-    };
-    // It is gone if the thread is ending.
-    _ = LAST_ERROR.try_with(|last| last.replace(c_string(&message)));
-    status
+        Err(Failure::Library(error)) => {
+            remember(Reason::of(error.reason()), &error);
+            status_of(error.kind())
+        }
+    }
 }
 
 pub fn c_string(text: &str) -> CString {
@@ -73,7 +116,7 @@ pub fn c_string(text: &str) -> CString {
 }
 
 pub fn required<T>(pointer: Option<T>, name: &str) -> Result<T> {
-    pointer.ok_or_else(|| Failure(Status::Null, format!("`{name}` is null")))
+    pointer.ok_or_else(|| Failure::Own(Status::Null, format!("`{name}` is null")))
 }
 
 unsafe fn bytes<'a>(pointer: *const c_char, name: &str) -> Result<&'a [u8]> {
@@ -85,7 +128,7 @@ unsafe fn bytes<'a>(pointer: *const c_char, name: &str) -> Result<&'a [u8]> {
 pub unsafe fn text<'a>(pointer: *const c_char, name: &str) -> Result<&'a str> {
     // SAFETY: the caller passes on the header's contract.
     let bytes = unsafe { bytes(pointer, name) }?;
-    str::from_utf8(bytes).map_err(|_| Failure(Status::Input, format!("`{name}` is not UTF-8")))
+    str::from_utf8(bytes).map_err(|_| Failure::Own(Status::Input, format!("`{name}` is not UTF-8")))
 }
 
 pub unsafe fn path<'a>(pointer: *const c_char, name: &str) -> Result<&'a Path> {
@@ -116,7 +159,16 @@ impl UserData {
 /// It lasts until that thread's next failed call.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_last_error() -> *const c_char {
-    LAST_ERROR.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr())
+    match IS_LONG.get() {
+        true => LONG_MESSAGE.try_with(|last| last.borrow().as_ptr()).unwrap_or(c"".as_ptr()),
+        false => SHORT_MESSAGE.with(|last| last.as_ptr().cast_const().cast()),
+    }
+}
+
+/// Why the calling thread's last failed call failed, where its status does not say it all.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_last_reason() -> Reason {
+    LAST_REASON.get()
 }
 
 /// The library's version, such as "0.1.0".

@@ -39,7 +39,7 @@ impl Task {
         self.task.as_mut().ok_or_else(given_away)
     }
 
-    fn change(&mut self, change: impl FnOnce(dagtime::Task) -> dagtime::Task) -> Result<()> {
+    pub fn change(&mut self, change: impl FnOnce(dagtime::Task) -> dagtime::Task) -> Result<()> {
         self.task = Some(change(self.task.take().ok_or_else(given_away)?));
         Ok(())
     }
@@ -50,7 +50,10 @@ impl Task {
 }
 
 fn given_away() -> Failure {
-    Failure(Status::Order, "the task has been added to a runtime, and can only be freed".into())
+    Failure::Own(
+        Status::Order,
+        "the task has been added to a runtime, and can only be freed".into(),
+    )
 }
 
 /// Stores a new handle in `out`, or null if `make` fails.
@@ -129,7 +132,7 @@ pub unsafe extern "C" fn dagtime_task_load(
         let name = unsafe { text(name, "name") }?;
         let task = dagtime::Task::load_all(path)?.into_iter().find(|task| task.name() == name);
         task.ok_or_else(|| {
-            Failure(Status::Input, format!("{}: there is no task `{name}`", path.display()))
+            Failure::Own(Status::Input, format!("{}: there is no task `{name}`", path.display()))
         })
     };
     // SAFETY: the header's contract.
@@ -177,10 +180,10 @@ pub extern "C" fn dagtime_task_set_input(
     guard(|| {
         let task = required(task, "task")?;
         if task.input.is_some() {
-            return Err(Failure(Status::Order, "the task has an input already".into()));
+            return Err(Failure::Own(Status::Order, "the task has an input already".into()));
         }
         if size.saturating_mul(buffers.saturating_add(1)) > MAX_INPUT {
-            return Err(Failure(
+            return Err(Failure::Own(
                 Status::Input,
                 "the input buffers exceed the limit of 1 GiB".into(),
             ));
@@ -274,6 +277,25 @@ pub extern "C" fn dagtime_context_slot(context: Option<&Context>) -> usize {
 pub extern "C" fn dagtime_context_input(context: Option<&Context>) -> *const c_void {
     let input = context.and_then(|context| context.0.input::<Bytes>());
     input.filter(|bytes| !bytes.is_empty()).map_or(std::ptr::null(), |bytes| bytes.as_ptr().cast())
+}
+
+/// When the job was released, from the start of the run; 0 for null.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_context_release(context: Option<&Context>) -> u64 {
+    context.map_or(0, |context| context.0.release().as_nanos() as u64)
+}
+
+/// The time from now until the job's deadline; 0 if that has gone by, or for null.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_context_time_left(context: Option<&Context>) -> u64 {
+    context.map_or(0, |context| context.0.time_left().as_nanos() as u64)
+}
+
+/// Says that this node has nothing to pass on in this job. Once it returns 0, every node after it
+/// is skipped. The other nodes run, and the job completes. Null is allowed.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_context_discard_output(context: Option<&Context>) {
+    context.inspect(|context| context.0.discard_output());
 }
 
 /// Whether the job has been given up, so that a long node may return early. False for null.

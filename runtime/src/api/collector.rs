@@ -8,10 +8,10 @@ use std::time::{Duration, Instant};
 use parking_lot::{Condvar, Mutex};
 
 use super::file::Measured;
+use super::input_pool::InputPool;
 use super::job::Job;
 use super::results::Outlet;
 use super::summary::Summary;
-use super::trigger::InputPool;
 use super::watch::{Finding, Watch};
 use crate::analysis::Plan;
 use crate::dispatch::Event;

@@ -96,7 +96,7 @@ impl Measured {
     }
 
     pub fn add(&mut self, slice: &Slice) {
-        if slice.ending == Ending::Finished {
+        if matches!(slice.ending, Ending::Finished | Ending::NoOutput) {
             let (longest, count) = &mut self.nodes[slice.node];
             (*longest, *count) = (slice.work.max(*longest), *count + 1);
         }

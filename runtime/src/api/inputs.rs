@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::time::Duration;
 
 use super::memory::{Reader, Turn, Wiring};
 use super::ports::LinkId;
@@ -73,6 +74,54 @@ impl<'a> Context<'a> {
     /// Whether the job has been given up. A long node can check this and return early.
     pub fn cancelled(&self) -> bool {
         self.0.context().cancelled()
+    }
+
+    /// When the job was released, counted from the start of the run, as in
+    /// [`Job::release`](crate::Job::release).
+    pub fn release(&self) -> Duration {
+        Duration::from_nanos(self.0.context().release())
+    }
+
+    /// The time from now until the job's deadline, or zero if that has gone by. It reads the clock.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    ///
+    /// use dagtime::{Task, ThisJob};
+    ///
+    /// let ms = Duration::from_millis;
+    /// let mut task = Task::new("planner").period(ms(10));
+    /// task.node("refine").wcet(ms(8)).reads(ThisJob).writes(1.0_f64).run(move |job, root| {
+    ///     // Stop early rather than miss the deadline.
+    ///     for _ in (0..1000).take_while(|_| job.time_left() > ms(1)) {
+    ///         *root = (*root + 2.0 / *root) / 2.0;
+    ///     }
+    /// });
+    /// ```
+    pub fn time_left(&self) -> Duration {
+        let due = self.0.context().release().saturating_add(self.0.deadline);
+        Duration::from_nanos(due.saturating_sub(self.0.context().now()))
+    }
+
+    /// Says that this node has nothing to pass on in this job. Once it returns, every node after
+    /// it is skipped, even one that has other inputs too. The other nodes run, and the job completes.
+    ///
+    /// The node's links keep their last value. [Results](crate::Task::results) and
+    /// [calls](crate::Task::caller) have no value if they take this node's output or a skipped one's.
+    /// If one chunk of a loop says so, the whole loop has no output.
+    ///
+    /// ```
+    /// use dagtime::{Task, ThisJob};
+    ///
+    /// let mut task = Task::new("alarm");
+    /// let (level, sensor) = task.input(0.0_f32);
+    /// let loud = task.node("gate").reads((ThisJob, level)).writes(0.0).run(|(job, level), loud| {
+    ///     if *level > 0.5 { *loud = *level } else { job.discard_output() }
+    /// });
+    /// task.node("classify").reads(loud).run(|loud, ()| assert!(*loud > 0.5));
+    /// ```
+    pub fn discard_output(&self) {
+        self.0.context().discard_output();
     }
 
     /// The job's input, if its task has one of this type. It is for [bound](crate::Task::bind)

@@ -12,7 +12,7 @@ use super::runtime::Runtime;
 use super::task::Task;
 use super::watch::Watch;
 use crate::analysis::{self, Plan, PlanOptions};
-use crate::dispatch::{Releases, Rules, TaskRules};
+use crate::dispatch::{Overrun, Releases, Rules, TaskRules};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::to_nanos;
 use crate::record::{Recorder, RunInfo};
@@ -97,8 +97,13 @@ impl Builder {
             true => Releases::Manual,
             false => Releases::Periodic,
         };
-        // Only a synthetic task acts out its jitter.
-        let own = |task: &Task| TaskRules { punctual: task.has_closures(), ..TaskRules::default() };
+        let own = |task: &Task| TaskRules {
+            // Only a synthetic task acts out its jitter.
+            punctual: task.has_closures(),
+            // A profiling run's budgets are placeholders, so they must cancel no job.
+            overrun: if self.profiling { Some(Overrun::Continue) } else { task.rules.overrun },
+            ..task.rules
+        };
         Ok(Rules {
             tasks: self.tasks.iter().map(own).collect(),
             releases: self.tasks.iter().map(source).collect(),
@@ -263,7 +268,7 @@ impl Prepared {
         linking::connect(&mut builder.tasks, &plan)?;
         let (mut bodies, mut inlets, mut ports) = (Vec::new(), Vec::new(), Vec::new());
         for (index, (task, planned)) in builder.tasks.into_iter().zip(&plan.tasks).enumerate() {
-            let task = task.instantiate(&planned.task, index, planned.in_flight, rules.workload);
+            let task = task.instantiate(planned, index, rules.workload);
             bodies.push(task.body);
             let input = task.input.as_ref().map(|(_, pool)| pool.clone());
             ports.push(Ports { input, outlets: task.outlets });
@@ -272,6 +277,7 @@ impl Prepared {
 
         let mut notes = info.notes.clone();
         let watch = Watch::new(options.threads.clone(), claim, info.realtime);
+        let run = watch.run();
         let recorder = recorder(plan.clone(), info)?;
         let collector =
             Collector::new(plan.clone(), recorder, ports, builder.hooks, watch, bounded);
@@ -281,7 +287,9 @@ impl Prepared {
         let mut connected = None;
         let connect = |handle: &exec::Handle| {
             let handle = connected.insert(Arc::new(handle.clone()));
-            inlets.into_iter().for_each(|(inlet, index, pool)| inlet.connect(handle, index, pool));
+            for (inlet, index, pool) in inlets {
+                inlet.connect(handle, run, index, plan.tasks[index].task.dag(), pool);
+            }
         };
         let started = exec::start_with(plan.clone(), bodies, rules, options, connect);
         let (handle, events) = started.inspect_err(|_| record.discard())?;

@@ -4,7 +4,8 @@
 //!
 //! 1. A slot belongs to one job from its start until all its nodes have returned, and what they
 //!    did happens before the slot's next job.
-//! 2. A node runs at most once a job, and only after all its predecessors have returned `Ok`.
+//! 2. A node runs at most once a job, and only after all its predecessors have returned `Ok`. When a
+//!    completed job's end is reported, all its nodes have returned and it still has its slot.
 //!
 //! And on how a task is wired:
 //!
@@ -25,24 +26,24 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crossbeam::utils::CachePadded;
 
+use super::input_pool::InputPool;
 use super::ports::{Outbound, Ports};
-use super::trigger::InputPool;
 use crate::dispatch::{JobEnd, NodeError};
 use crate::exec::{self, Body};
-use crate::model::{Dag, MAX_NODES, NodeId};
+use crate::model::{Dag, MAX_NODES, Nanos, NodeId};
 
 /// A value whose type is checked when it is used.
 pub type Erased = Arc<dyn Any + Send + Sync>;
 /// One node's code and state, for one slot.
 pub type Step = Box<dyn FnMut(&Turn<'_>) -> Result<(), NodeError> + Send>;
-/// Takes a completed job's result out of a slot.
-pub type Export = Box<dyn Fn(&Completed<'_>) + Send + Sync>;
 
 /// Proof that a node is running.
 pub struct Turn<'a> {
     context: &'a exec::Context<'a>,
     input: Option<&'a (dyn Any + Send + Sync)>,
     ports: Option<&'a Ports>,
+    /// How long after its release the job is due.
+    pub deadline: Nanos,
 }
 
 impl<'a> Turn<'a> {
@@ -60,11 +61,11 @@ impl<'a> Turn<'a> {
     }
 }
 
-/// Proof that the last node of a job has done its work, and still holds the slot.
-pub struct Completed<'a>(&'a exec::Context<'a>);
+/// Proof that a job has completed, and still holds its slot.
+pub struct Completed<'a>(&'a JobEnd);
 
-impl<'a> Completed<'a> {
-    pub fn context(&self) -> &'a exec::Context<'a> {
+impl Completed<'_> {
+    pub fn job(&self) -> &JobEnd {
         self.0
     }
 }
@@ -73,7 +74,8 @@ impl<'a> Completed<'a> {
 type Span = (*mut (), usize);
 
 struct Buffer<T> {
-    value: UnsafeCell<T>,
+    /// Boxed, so that a swap takes the same short time for any `T`.
+    value: UnsafeCell<Box<T>>,
     /// For a loop's output. Kept apart, so that its parts need no reference to the whole.
     span: UnsafeCell<Span>,
     locate: fn(&mut T) -> Span,
@@ -86,7 +88,8 @@ unsafe impl<T: Send> Send for Buffer<T> {}
 unsafe impl<T: Send + Sync> Sync for Buffer<T> {}
 
 impl<T> Buffer<T> {
-    fn new(mut value: T, locate: fn(&mut T) -> Span, writers: Range<NodeId>) -> Arc<Self> {
+    fn new(value: T, locate: fn(&mut T) -> Span, writers: Range<NodeId>) -> Arc<Self> {
+        let mut value = Box::new(value);
         let span = UnsafeCell::new(locate(&mut value));
         Arc::new(Self { value: UnsafeCell::new(value), span, locate, writers })
     }
@@ -134,7 +137,7 @@ impl<T> Reader<T> {
 pub struct Swapper<T>(Arc<Buffer<T>>);
 
 impl<T> Swapper<T> {
-    pub fn swap(&self, other: &mut T, _: &Completed<'_>) {
+    pub fn swap(&self, other: &mut Box<T>, _: &Completed<'_>) {
         // SAFETY: every node of the job is done with its buffers, and the next job has not begun.
         let (value, span) = unsafe { (&mut *self.0.value.get(), &mut *self.0.span.get()) };
         std::mem::swap(value, other);
@@ -194,8 +197,19 @@ impl<'a> Wiring<'a> {
         Reader(buffer)
     }
 
-    pub fn swapper<T: Send + Sync + 'static>(&self, writer: NodeId) -> Swapper<T> {
-        Swapper(self.buffer(writer))
+    /// `take` gets the output that starts at `writer`, for each job that completes with one. It
+    /// runs under the executor's lock, so it must be wait-free.
+    pub fn export<T: Send + Sync + 'static>(
+        &self,
+        writer: NodeId,
+        take: impl Fn(&Swapper<T>, &Completed<'_>) + Send + Sync + 'static,
+    ) -> Export {
+        let output = Swapper(self.buffer::<T>(writer));
+        Export {
+            writers: output.0.writers.clone(),
+            written: Returned::default(),
+            take: Box::new(move |completed| take(&output, completed)),
+        }
     }
 
     pub fn ports(&mut self, node: NodeId) -> &mut Ports {
@@ -214,7 +228,9 @@ impl<'a> Wiring<'a> {
             let shared = shared.clone();
             self.ports(node).senders.push(Box::new(move |_, context| {
                 let (buffer, returned, to) = &*shared;
-                if returned.count(context.job()) == buffer.writers.len() as u64 {
+                if !context.has_output() {
+                    to.withhold(context);
+                } else if returned.count(context.job()) == buffer.writers.len() as u64 {
                     // SAFETY: the code of every writer has returned, and this one still runs.
                     to.send(unsafe { &*buffer.value.get() }, context);
                 }
@@ -229,7 +245,7 @@ impl<'a> Wiring<'a> {
 
     pub fn finish(self, exports: Vec<Export>) -> Slot {
         let steps = self.steps.into_iter().map(|step| step.map(UnsafeCell::new)).collect();
-        Slot { steps, ports: self.ports, exports, sinks_done: Returned::default() }
+        Slot { steps, ports: self.ports, exports }
     }
 }
 
@@ -240,7 +256,6 @@ pub struct Slot {
     exports: Vec<Export>,
     /// By node; empty in a task without links.
     ports: Vec<Ports>,
-    sinks_done: Returned,
 }
 
 // SAFETY: steps and ports are `Send`, and only the thread that runs their node touches them.
@@ -248,7 +263,7 @@ unsafe impl Sync for Slot {}
 
 const COUNT_BITS: u32 = MAX_NODES.ilog2() + 1;
 
-/// A job's number, and in the low [`COUNT_BITS`] how many of a set of its nodes have returned `Ok`.
+/// A job's number, and in the low [`COUNT_BITS`] how many of a set of its nodes have had an output.
 #[derive(Default)]
 struct Returned(CachePadded<AtomicU64>);
 
@@ -262,17 +277,28 @@ impl Returned {
             self.0.fetch_update(Ordering::AcqRel, Ordering::Acquire, |old| Some(next(old)));
         next(old) - tag
     }
+
+    /// Whether the last job to count was `job`, and has `count` nodes.
+    fn has(&self, job: u64, count: usize) -> bool {
+        self.0.load(Ordering::Acquire) == job << COUNT_BITS | count as u64
+    }
+}
+
+/// An output of one slot that the application gets.
+pub struct Export {
+    writers: Range<NodeId>,
+    written: Returned,
+    take: Box<dyn Fn(&Completed<'_>) + Send + Sync>,
 }
 
 /// A task's nodes, as `exec` runs them.
 pub struct Graph {
-    pub dag: Dag,
     pub slots: Vec<Slot>,
     pub synthetic: exec::Synthetic,
     pub input: Option<Arc<InputPool>>,
     /// One for each node.
     pub reads_input: Vec<bool>,
-    pub sinks: u64,
+    pub deadline: Nanos,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -288,27 +314,26 @@ impl Body for Graph {
             let input = pool.map(|pool| pool.read(context.ticket()).ok_or(GivenUp)).transpose()?;
             // SAFETY: a node runs once a job, and the slot's jobs run one after the other.
             let step = unsafe { &mut *step.get() };
-            step(&Turn { context, input: input.as_deref(), ports })?;
+            step(&Turn { context, input: input.as_deref(), ports, deadline: self.deadline })?;
         } else {
             self.synthetic.run(node, context)?;
         }
         ports.inspect(|ports| ports.send(context));
-        // Every node is a sink or comes before one, so the job is complete with its last sink.
-        if (self.input.is_some() || !slot.exports.is_empty())
-            && self.dag.successors(node).is_empty()
-            && slot.sinks_done.count(context.job()) == self.sinks
-        {
-            slot.exports.iter().for_each(|export| export(&Completed(context)));
-            if let Some(pool) = &self.input {
-                pool.free(context.ticket());
+        for export in &slot.exports {
+            if export.writers.contains(&node) && context.has_output() {
+                export.written.count(context.job());
             }
         }
         Ok(())
     }
 
-    fn job_ended(&self, job: &JobEnd) {
-        if let Some(pool) = &self.input {
-            pool.free(job.ticket);
+    fn job_ended(&self, job: &JobEnd) -> Option<Arc<exec::Signal>> {
+        if job.reason.is_none() {
+            let exports = self.slots.iter().flat_map(|slot| &slot.exports);
+            exports
+                .filter(|it| it.written.has(job.job, it.writers.len()))
+                .for_each(|it| (it.take)(&Completed(job)));
         }
+        self.input.as_ref()?.end(job.ticket, job.reason, job.node)
     }
 }

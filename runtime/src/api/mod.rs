@@ -1,19 +1,21 @@
 //! The public interface. Everything that this module exports stays compatible.
 //!
 //! `task`, `node` and `inputs` describe a task; `memory` holds it while it runs. `trigger`,
-//! `latest` and `results` carry data between it and the application. `launch` turns a `builder`
+//! `call`, `latest` and `results` carry data between it and the application. `launch` turns a `builder`
 //! into a `runtime`, whose `collector` thread turns events into `job`s and a `summary`.
 //! A `link` carries data between tasks: `linking` joins their `ends`, and `ports` holds the values.
 
 mod analysis;
 mod budget;
 mod builder;
+mod call;
 mod chain;
 mod collector;
 mod comparison;
 mod ends;
 mod file;
 mod folder;
+mod input_pool;
 mod inputs;
 mod job;
 mod latest;
@@ -29,6 +31,7 @@ mod ports;
 #[cfg(feature = "report")]
 mod report;
 mod results;
+mod rules;
 mod runtime;
 mod simulate;
 mod summary;
@@ -42,6 +45,7 @@ mod watch;
 pub use analysis::{Analysis, ChainAnalysis, TaskAnalysis};
 pub use budget::Budget;
 pub use builder::Builder;
+pub use call::{Caller, Reply};
 pub use chain::{Chain, ChainSummary};
 pub use comparison::Comparison;
 pub use folder::{Audit, RunFolder};

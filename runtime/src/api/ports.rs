@@ -47,6 +47,11 @@ impl<T> Outbound<T> {
             (self.copy)(value, unsafe { &mut *buffer.get() });
         }
     }
+
+    /// Keeps the job from publishing, since a part of the value is missing.
+    pub fn withhold(&self, context: &exec::Context<'_>) {
+        self.stores.iter().for_each(|store| context.withhold_link(store.link));
+    }
 }
 
 /// Sends a node's value when its code has returned `Ok`.

@@ -78,7 +78,8 @@ impl<T> fmt::Debug for Results<T> {
 /// One job's verdict and result. It holds one of the task's buffers until it is dropped.
 pub struct Delivery<T> {
     job: Job,
-    value: Option<(Box<T>, Arc<Spare<T>>)>,
+    /// With the spare buffer that it came from.
+    value: Option<(Box<T>, Arc<Spares<T>>, usize)>,
 }
 
 impl<T> Delivery<T> {
@@ -87,17 +88,18 @@ impl<T> Delivery<T> {
         &self.job
     }
 
-    /// The result; `None` if the job did not complete, or the value was [lost](Results::lost).
+    /// The result. It is `None` if the job did not complete, if the node or one before it had
+    /// [nothing to pass on](crate::Context::discard_output), or if the value was [lost](Results::lost).
     pub fn value(&self) -> Option<&T> {
-        self.value.as_ref().map(|(value, _)| &**value)
+        self.value.as_ref().map(|(value, ..)| &**value)
     }
 }
 
 impl<T> Drop for Delivery<T> {
     fn drop(&mut self) {
-        if let Some((value, spare)) = self.value.take() {
-            *spare.value.lock() = Some(value);
-            spare.state.store(FREE, Ordering::Release);
+        if let Some((value, spares, index)) = self.value.take() {
+            *spares.buffers[index].value.lock() = Some(value);
+            spares.free(index);
         }
     }
 }
@@ -108,39 +110,62 @@ impl<T: fmt::Debug> fmt::Debug for Delivery<T> {
     }
 }
 
+/// The buffers that results wait in.
+struct Spares<T> {
+    buffers: Box<[Spare<T>]>,
+    /// A bit for each buffer that is free. Setting it passes the buffer on, hence release and acquire.
+    free: Box<[AtomicU64]>,
+    /// How many values found no buffer, less those that the collector has counted.
+    missing: AtomicU64,
+}
+
 struct Spare<T> {
-    /// [`FREE`], [`TAKEN`], or the number of the job whose result waits here for the collector.
-    /// Storing it passes `value` on, hence release and acquire.
-    state: AtomicU64,
-    /// Locked only by whoever `state` gives it to, so never contended.
+    /// The number of the job whose result waits here for the collector, or [`NO_JOB`].
+    job: AtomicU64,
+    /// Locked only by whoever the buffer was passed to, so never contended.
     value: Mutex<Option<Box<T>>>,
 }
 
-const FREE: u64 = u64::MAX;
-const TAKEN: u64 = u64::MAX - 1;
+const NO_JOB: u64 = u64::MAX;
 
-impl<T> Spare<T> {
-    fn take(&self, from: u64) -> bool {
-        self.state.load(Ordering::Relaxed) == from
-            && self
-                .state
-                .compare_exchange(from, TAKEN, Ordering::Acquire, Ordering::Relaxed)
-                .is_ok()
+impl<T> Spares<T> {
+    fn new(values: Vec<Box<T>>) -> Self {
+        let free = (0..values.len().div_ceil(64)).map(|_| AtomicU64::new(0)).collect();
+        let spare = |value| Spare { job: AtomicU64::new(NO_JOB), value: Mutex::new(Some(value)) };
+        let buffers = values.into_iter().map(spare).collect();
+        let spares = Self { buffers, free, missing: AtomicU64::new(0) };
+        (0..spares.buffers.len()).for_each(|index| spares.free(index));
+        spares
+    }
+
+    /// One thread at a time may take a buffer.
+    fn take(&self) -> Option<&Spare<T>> {
+        let word = self.free.iter().position(|word| word.load(Ordering::Relaxed) != 0)?;
+        let bit = self.free[word].load(Ordering::Relaxed).trailing_zeros() as usize;
+        self.free[word].fetch_and(!(1 << bit), Ordering::Acquire);
+        Some(&self.buffers[64 * word + bit])
+    }
+
+    fn free(&self, index: usize) {
+        self.free[index / 64].fetch_or(1 << (index % 64), Ordering::Release);
     }
 }
 
-/// The task's end of a [`Results`].
+/// The task's end of a [`Results`] or a [`Caller`](crate::Caller).
 pub(super) trait Outlet: Send {
     /// Makes the spare buffers.
     fn allocate(&mut self, initial: &(dyn Any + Send + Sync), buffers: usize);
     /// What a worker does with the output of `node` in this slot.
     fn export(&self, wiring: &Wiring<'_>, node: NodeId) -> Export;
-    fn deliver(&mut self, job: &Job);
-    fn lost(&self) -> u64;
+    /// Passes on a job's verdict, from the collector's thread.
+    fn deliver(&mut self, _job: &Job) {}
+    fn lost(&self) -> u64 {
+        0
+    }
 }
 
 struct Channel<T> {
-    spares: Vec<Arc<Spare<T>>>,
+    spares: Arc<Spares<T>>,
     sender: Sender<Delivery<T>>,
     /// Shared with the [`Results`] and nothing else.
     lost: Arc<AtomicU64>,
@@ -149,7 +174,7 @@ struct Channel<T> {
 pub(super) fn new<T: Clone + Send + Sync + 'static>() -> (Box<dyn Outlet>, Results<T>) {
     let (sender, receiver) = pipe::new(2 * VERDICTS);
     let lost = Arc::new(AtomicU64::new(0));
-    let outlet = Channel { spares: Vec::new(), sender, lost: lost.clone() };
+    let outlet = Channel { spares: Arc::new(Spares::new(Vec::new())), sender, lost: lost.clone() };
     (Box::new(outlet), Results { receiver, lost })
 }
 
@@ -157,44 +182,41 @@ impl<T: Clone + Send + Sync + 'static> Outlet for Channel<T> {
     fn allocate(&mut self, initial: &(dyn Any + Send + Sync), buffers: usize) {
         let initial: &T = initial.downcast_ref().expect("a handle has the type of its node");
         self.sender.open();
-        self.spares.resize_with(buffers, || {
-            let value = Mutex::new(Some(Box::new(initial.clone())));
-            Arc::new(Spare { state: AtomicU64::new(FREE), value })
-        });
+        let values = (0..buffers).map(|_| Box::new(initial.clone()));
+        self.spares = Arc::new(Spares::new(values.collect()));
     }
 
     fn export(&self, wiring: &Wiring<'_>, node: NodeId) -> Export {
-        let (output, spares) = (wiring.swapper::<T>(node), self.spares.clone());
-        Box::new(move |completed| {
-            if !completed.context().cancelled()
-                && let Some(spare) = spares.iter().find(|spare| spare.take(FREE))
-            {
-                if let Some(value) = spare.value.lock().as_deref_mut() {
-                    output.swap(value, completed);
-                }
-                spare.state.store(completed.context().job(), Ordering::Release);
+        let spares = self.spares.clone();
+        wiring.export::<T>(node, move |output, completed| match spares.take() {
+            Some(spare) => {
+                spare.value.lock().iter_mut().for_each(|value| output.swap(value, completed));
+                spare.job.store(completed.job().job, Ordering::Release);
             }
+            None => _ = spares.missing.fetch_add(1, Ordering::Relaxed),
         })
     }
 
     fn deliver(&mut self, job: &Job) {
+        let Spares { buffers, missing, .. } = &*self.spares;
         let completed = job.outcome() == Outcome::Completed;
         let mut value = None;
-        for spare in &self.spares {
-            let holder = spare.state.load(Ordering::Relaxed);
-            if holder == job.number() && completed && spare.take(holder) {
-                value = spare.value.lock().take().map(|value| (value, spare.clone()));
-            } else if holder == job.number()
-                // Nobody comes for the value of a job whose end was lost, or which was given up
-                // just as it completed.
-                || completed && holder < job.number().saturating_sub(self.spares.len() as u64 + 1024)
-            {
-                spare.state.store(FREE, Ordering::Release);
+        for (index, spare) in buffers.iter().enumerate().filter(|_| completed) {
+            let holder = spare.job.load(Ordering::Acquire);
+            if holder == job.number() {
+                spare.job.store(NO_JOB, Ordering::Relaxed);
+                value = spare.value.lock().take().map(|value| (value, self.spares.clone(), index));
+            } else if holder < job.number().saturating_sub(buffers.len() as u64 + 1024) {
+                // Nobody comes for the value of a job whose end was lost.
+                spare.job.store(NO_JOB, Ordering::Relaxed);
+                self.spares.free(index);
             }
         }
-        let delivery = Delivery { job: job.clone(), value };
-        let whole = delivery.value.is_some() || !completed;
-        let room = self.sender.send(delivery, VERDICTS + self.spares.len());
+        // A completed job without a value either found no buffer, or had nothing to pass on.
+        let count_off =
+            || missing.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |it| it.checked_sub(1));
+        let whole = value.is_some() || !completed || count_off().is_err();
+        let room = self.sender.send(Delivery { job: job.clone(), value }, VERDICTS + buffers.len());
         // An application that has dropped its `Results` wants no more.
         if !(whole && room) && Arc::strong_count(&self.lost) > 1 {
             self.lost.fetch_add(1, Ordering::Relaxed);

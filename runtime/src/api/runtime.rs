@@ -10,7 +10,7 @@ use super::builder::Builder;
 use super::collector::Shared;
 use super::summary::Summary;
 use super::waiting;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorReason, Result};
 use crate::{exec, os, record};
 
 /// Tasks running on real cores.
@@ -92,9 +92,8 @@ impl Runtime {
     /// As for `wait`.
     pub fn wait_timeout(&self, timeout: Duration) -> Result<Option<Summary>, Error> {
         if !self.process.is_current() {
-            return Err(Error::input(
-                "the runtime belongs to the process that this one was forked from",
-            ));
+            let message = "the runtime belongs to the process that this one was forked from";
+            return Err(Error::input(message).because(ErrorReason::Forked));
         }
         let ended = waiting::unless_circular(self.shared.run, || self.shared.wait(timeout))?;
         Ok(ended.transpose()?.map(|()| self.summary()))

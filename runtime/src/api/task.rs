@@ -8,12 +8,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::ends::{Ends, ReadEnd};
+use super::input_pool::InputPool;
 use super::inputs::{Context, Handle, Inputs, Source, ThisJob};
 use super::memory::{Erased, Graph, Step, Turn, Wiring};
 use super::node::Node;
 use super::results::{self, Outlet, Results};
-use super::trigger::{self, Inlet, InputPool, Trigger};
-use crate::dispatch::NodeError;
+use super::trigger::{self, Inlet, Trigger};
+use crate::analysis::TaskPlan;
+use crate::dispatch::{NodeError, TaskRules};
 use crate::error::{Error, Result};
 use crate::exec::{self, Body};
 use crate::model::{self, Actual, Dag, MAX_EDGES, MAX_NODES, Nanos, NodeId, Workload, to_nanos};
@@ -37,13 +39,14 @@ pub struct Task {
     jitter: Duration,
     offset: Option<Duration>,
     buffers: usize,
+    pub(super) rules: TaskRules,
     pub(super) nodes: Vec<NodeSpec>,
     pub(super) edges: Vec<(NodeId, NodeId)>,
     /// Together they cover `nodes`, in order.
     groups: Vec<Group>,
     /// Indices into `groups`.
     by_name: HashMap<String, usize>,
-    inlet: Option<Inlet>,
+    pub(super) inlet: Option<Inlet>,
     /// Each with the first node that writes its value.
     outlets: Vec<(NodeId, Box<dyn Outlet>)>,
     pub(super) ends: Ends,
@@ -102,6 +105,7 @@ impl Task {
             jitter: Duration::ZERO,
             offset: None,
             buffers: 16,
+            rules: TaskRules::default(),
             nodes: Vec::new(),
             edges: Vec::new(),
             groups: Vec::new(),
@@ -204,7 +208,7 @@ impl Task {
         &mut self,
         initial: T,
     ) -> (Handle<T>, Trigger<T>) {
-        let (inlet, trigger) = trigger::new(self.name.clone(), initial);
+        let (inlet, trigger) = trigger::new(&self.name, initial);
         if self.inlet.replace(inlet).is_some() {
             self.reject("it has two inputs; use one struct or tuple");
         }
@@ -217,8 +221,13 @@ impl Task {
     /// job's value in its output, not always the last, and should overwrite all of it.
     pub fn results<T: Clone + Send + Sync + 'static>(&mut self, output: Handle<T>) -> Results<T> {
         let (outlet, results) = results::new::<T>();
-        match output.source.writers {
-            _ if output.source.task != Some(self.id) => {
+        self.add_outlet(output.source, outlet);
+        results
+    }
+
+    pub(super) fn add_outlet(&mut self, output: Source, outlet: Box<dyn Outlet>) {
+        match output.writers {
+            _ if output.task != Some(self.id) => {
                 self.reject("its results come from a handle of another task");
             }
             None => self.reject("its results must be a node's output, not the job's input"),
@@ -227,7 +236,6 @@ impl Task {
             }
             Some((node, _)) => self.outlets.push((node, outlet)),
         }
-        results
     }
 
     /// Makes the node or loop named `to` wait for the one named `from`.
@@ -418,14 +426,14 @@ impl Task {
         Ok(task)
     }
 
-    /// Allocates all that the task's jobs need. `model` is what [`Self::model`] returned.
+    /// Allocates all that the task's jobs need. `plan` is for what [`Self::model`] returned.
     pub(super) fn instantiate(
         mut self,
-        model: &model::Task,
+        plan: &TaskPlan,
         index: usize,
-        slots: usize,
         workload: Workload,
     ) -> Instance {
+        let (model, slots) = (&plan.task, plan.in_flight);
         let synthetic = exec::Synthetic::new(model, index, workload);
         if !self.has_closures()
             && self.inlet.is_none()
@@ -458,12 +466,11 @@ impl Task {
         let slots = slots.collect();
         let pool = self.inlet.as_ref().map(|inlet| inlet.allocate(buffers));
         let body = Arc::new(Graph {
-            dag: dag.clone(),
             slots,
             synthetic,
             input: pool.clone(),
             reads_input: self.nodes.iter().map(|node| node.reads_input).collect(),
-            sinks: dag.nodes().filter(|&node| dag.successors(node).is_empty()).count() as u64,
+            deadline: plan.deadline,
         });
         let outlets = self.outlets.into_iter().map(|(_, outlet)| outlet).collect();
         Instance { body, input: self.inlet.zip(pool), outlets }

@@ -1,32 +1,27 @@
 //! Releases from the application, each with an input.
 
-use std::any::Any;
 use std::fmt;
 use std::marker::PhantomData;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock, Weak};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use parking_lot::{MappedRwLockReadGuard, RwLock, RwLockReadGuard};
-
+use super::input_pool::{Awaited, InputPool, Value};
 use crate::dispatch::Reason;
-use crate::error::{Error, ErrorKind, Result};
-use crate::model::Nanos;
+use crate::error::{Error, ErrorReason, Result};
+use crate::model::{Dag, Nanos};
 use crate::{exec, os};
-
-type Value = dyn Any + Send + Sync;
 
 /// Releases a task's jobs, each with an input of type `T`. [`Task::input`](crate::Task::input)
 /// makes one.
 ///
-/// Any thread may use it, a real-time one too: a release allocates only to describe an error.
+/// Any thread may use it, a real-time one too: it never allocates, not even for an error.
 pub struct Trigger<T> {
     link: Arc<Link>,
     input: PhantomData<fn(&mut T)>,
 }
 
 struct Link {
-    task: String,
+    task: Arc<str>,
     target: OnceLock<Target>,
 }
 
@@ -35,6 +30,9 @@ struct Target {
     handle: Weak<exec::Handle>,
     index: usize,
     pool: Arc<InputPool>,
+    /// The names of the task's nodes, for errors.
+    nodes: Box<[Arc<str>]>,
+    run: os::GroupId,
     process: os::Process,
 }
 
@@ -45,7 +43,7 @@ impl<T: 'static> Trigger<T> {
     ///
     /// # Errors
     ///
-    /// [`ErrorKind::Refused`] if the runtime is not running, if every
+    /// [`Refused`](crate::ErrorKind::Refused) if the runtime is not running, if every
     /// [buffer](crate::Task::buffers) is in use, or by the rule for
     /// [overload](crate::Builder::overload) or for [early releases](crate::Builder::early_release).
     pub fn release(&self, fill: impl FnOnce(&mut T)) -> Result<u64, Error> {
@@ -61,47 +59,103 @@ impl<T: 'static> Trigger<T> {
     ///
     /// # Errors
     ///
-    /// As for `release`, and [`ErrorKind::Input`] if the instant is in the future.
+    /// As for `release`, and [`Input`](crate::ErrorKind::Input) if the instant is in the future.
     pub fn release_at(&self, at: Instant, fill: impl FnOnce(&mut T)) -> Result<u64, Error> {
         if at > Instant::now() {
-            let task = &self.link.task;
-            return Err(Error::input(format!("a release of task `{task}` is dated in the future")));
+            return Err(self.refusal(ErrorReason::InFuture));
         }
         self.send(Some(at), fill)
     }
 
-    fn send(&self, at: Option<Instant>, fill: impl FnOnce(&mut T)) -> Result<u64> {
-        const STOPPED: &str = "the runtime has stopped releasing its jobs";
-        let refused = |cause: &str| {
-            let task = &self.link.task;
-            Error::new(
-                ErrorKind::Refused,
-                format!("a release of task `{task}` is refused: {cause}"),
-            )
-        };
-        let Target { handle, index, pool, process } =
-            self.link.target.get().ok_or_else(|| refused("the runtime has not started"))?;
-        if !process.is_current() {
-            return Err(refused(
-                "the runtime belongs to the process that this one was forked from",
-            ));
+    /// Has `fill` write the input, releases a job, and waits until that has completed. Returns its
+    /// number. To get a node's output too, use a [`Caller`](crate::Caller), which says more.
+    ///
+    /// ```no_run
+    /// # use std::time::Duration;
+    /// # let ms = Duration::from_millis;
+    /// let mut task = dagtime::Task::new("drive").period(ms(1));
+    /// let (torque, trigger) = task.input(0.0_f32);
+    /// task.node("send").wcet(ms(1) / 10).reads(torque).run(|torque, ()| { /* write to the bus */ });
+    /// let runtime = dagtime::Runtime::builder().task(task).cores(1).start()?;
+    /// trigger.call(ms(1), |torque| *torque = 0.3)?;
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    ///
+    /// As for [`Caller::call`](crate::Caller::call).
+    pub fn call(&self, timeout: Duration, fill: impl FnOnce(&mut T)) -> Result<u64, Error> {
+        self.complete(timeout, fill).map(|(job, _)| job)
+    }
+
+    /// Runs a job. Returns its number, and its entry in the pool.
+    pub(super) fn complete(
+        &self,
+        timeout: Duration,
+        fill: impl FnOnce(&mut T),
+    ) -> Result<(u64, Awaited<'_>)> {
+        let until = os::after(timeout);
+        let (target, handle) = self.connection()?;
+        if os::GroupId::current() == Some(target.run) {
+            return Err(self.refusal(ErrorReason::Deadlock));
         }
-        let handle = handle.upgrade().ok_or_else(|| refused(STOPPED))?;
-        let ticket = pool.fill(fill).ok_or_else(|| refused("every input buffer is in use"))?;
+        let ticket = target.pool.fill(fill).ok_or_else(|| self.refusal(ErrorReason::NoBuffer))?;
+        let awaited = target.pool.await_end(ticket);
+        let job = self.submit(target, handle, None, ticket)?;
+        let (reason, node) = match awaited.wait(until) {
+            Some((None, _)) => return Ok((job, awaited)),
+            Some((Some(reason), node)) => (error_reason(reason), node),
+            None => (ErrorReason::Timeout, None),
+        };
+        Err(Error::call(&self.link.task, job, node.map(|node| &target.nodes[node]), reason))
+    }
+
+    fn send(&self, at: Option<Instant>, fill: impl FnOnce(&mut T)) -> Result<u64> {
+        let (target, handle) = self.connection()?;
+        let ticket = target.pool.fill(fill).ok_or_else(|| self.refusal(ErrorReason::NoBuffer))?;
         let at = at.map(|at| {
             // In this order, a delay between the two clocks makes the release earlier, never later.
             let now = handle.now();
             now.saturating_sub(Nanos::try_from(at.elapsed().as_nanos()).unwrap_or(Nanos::MAX))
         });
-        handle.release(*index, at, ticket).map_err(|reason| {
-            pool.free(ticket);
-            refused(match reason {
-                Reason::Overload => "the task is busy, and no more jobs can wait",
-                Reason::Blocked => "a node that has hung still holds the task's state",
-                Reason::TooSoon => "it comes sooner than a period after the last",
-                Reason::Shutdown | Reason::Fault | Reason::Hung | Reason::Budget => STOPPED,
-            })
+        self.submit(target, handle, at, ticket)
+    }
+
+    fn connection(&self) -> Result<(&Target, Arc<exec::Handle>)> {
+        let target = self.link.target.get().ok_or_else(|| self.refusal(ErrorReason::NotStarted))?;
+        if !target.process.is_current() {
+            return Err(self.refusal(ErrorReason::Forked));
+        }
+        Ok((target, target.handle.upgrade().ok_or_else(|| self.refusal(ErrorReason::Stopped))?))
+    }
+
+    fn submit(
+        &self,
+        target: &Target,
+        handle: Arc<exec::Handle>,
+        at: Option<Nanos>,
+        ticket: u32,
+    ) -> Result<u64> {
+        handle.release(target.index, at, ticket).map_err(|reason| {
+            target.pool.end(ticket, Some(reason), None);
+            self.refusal(error_reason(reason))
         })
+    }
+
+    fn refusal(&self, reason: ErrorReason) -> Error {
+        Error::release(&self.link.task, reason)
+    }
+}
+
+fn error_reason(reason: Reason) -> ErrorReason {
+    match reason {
+        Reason::Fault => ErrorReason::NodeFailed,
+        Reason::Hung => ErrorReason::Hung,
+        Reason::Overload => ErrorReason::Overload,
+        Reason::Blocked => ErrorReason::Blocked,
+        Reason::TooSoon => ErrorReason::TooSoon,
+        Reason::Budget => ErrorReason::OutOfBudget,
+        Reason::Shutdown => ErrorReason::Stopped,
     }
 }
 
@@ -123,145 +177,33 @@ pub(super) struct Inlet {
     make: Box<dyn Fn() -> Box<Value> + Send>,
 }
 
-pub(super) fn new<T: Clone + Send + Sync + 'static>(
-    task: String,
-    initial: T,
-) -> (Inlet, Trigger<T>) {
-    let link = Arc::new(Link { task, target: OnceLock::new() });
+pub(super) fn new<T: Clone + Send + Sync + 'static>(task: &str, initial: T) -> (Inlet, Trigger<T>) {
+    let link = Arc::new(Link { task: task.into(), target: OnceLock::new() });
     let inlet = Inlet { link: link.clone(), make: Box::new(move || Box::new(initial.clone())) };
     (inlet, Trigger { link, input: PhantomData })
 }
 
 impl Inlet {
+    /// Whether `trigger` is its other end.
+    pub fn serves<T>(&self, trigger: &Trigger<T>) -> bool {
+        Arc::ptr_eq(&self.link, &trigger.link)
+    }
+
     pub fn allocate(&self, buffers: usize) -> Arc<InputPool> {
-        let entries = (0..buffers as u32).map(|ticket| Entry {
-            holder: AtomicU64::new(FREE),
-            content: RwLock::new(Content { ticket, value: (self.make)() }),
-        });
-        Arc::new(InputPool { entries: entries.collect(), exhausted: AtomicU64::new(0) })
+        Arc::new(InputPool::new(buffers, &self.make))
     }
 
-    pub fn connect(self, handle: &Arc<exec::Handle>, index: usize, pool: Arc<InputPool>) {
+    /// Its task is number `index` of `run`, and has the graph `dag`.
+    pub fn connect(
+        self,
+        handle: &Arc<exec::Handle>,
+        run: os::GroupId,
+        index: usize,
+        dag: &Dag,
+        pool: Arc<InputPool>,
+    ) {
         let (handle, process) = (Arc::downgrade(handle), os::Process::current());
-        self.link.target.get_or_init(|| Target { handle, index, pool, process });
-    }
-}
-
-/// The inputs of the jobs that are waiting or under way.
-///
-/// A job that was given up has ended, but its nodes may still read its input. So each holds the
-/// entry's lock while it runs, and a release passes over a locked entry. Locks are only ever tried:
-/// nobody waits for them.
-pub struct InputPool {
-    entries: Vec<Entry>,
-    /// How many releases found no entry.
-    exhausted: AtomicU64,
-}
-
-struct Entry {
-    /// The ticket of a job that has not ended, [`FREE`] or [`FILLING`].
-    holder: AtomicU64,
-    content: RwLock<Content>,
-}
-
-struct Content {
-    /// New for each use, and equal to the entry's index modulo the number of entries.
-    ticket: u32,
-    value: Box<Value>,
-}
-
-const FREE: u64 = u64::MAX;
-const FILLING: u64 = u64::MAX - 1;
-
-impl InputPool {
-    fn fill<T: 'static>(&self, fill: impl FnOnce(&mut T)) -> Option<u32> {
-        let count = self.entries.len() as u32;
-        for (index, entry) in (0..).zip(&self.entries) {
-            // Claimed first, so that the lock is never taken from under a job that needs it.
-            let holder = &entry.holder;
-            if holder.compare_exchange(FREE, FILLING, Ordering::Acquire, Ordering::Relaxed).is_err()
-            {
-                continue;
-            }
-            let mut claim = Claim { holder, then: FREE };
-            let Some(mut content) = entry.content.try_write() else { continue };
-            content.ticket = content.ticket.checked_add(count).unwrap_or(index);
-            fill(content.value.downcast_mut().expect("the trigger has the type of its pool"));
-            claim.then = content.ticket.into();
-            return Some(content.ticket);
-        }
-        self.exhausted.fetch_add(1, Ordering::Relaxed);
-        None
-    }
-
-    fn entry(&self, ticket: u32) -> &Entry {
-        &self.entries[ticket as usize % self.entries.len()]
-    }
-
-    /// `None` if the job has ended, and its entry has gone to another.
-    pub fn read(&self, ticket: u32) -> Option<MappedRwLockReadGuard<'_, Value>> {
-        let content = self.entry(ticket).content.try_read().filter(|c| c.ticket == ticket)?;
-        Some(RwLockReadGuard::map(content, |content| &*content.value))
-    }
-
-    /// Says that the job has ended. Saying so again does nothing.
-    pub fn free(&self, ticket: u32) {
-        let holder = &self.entry(ticket).holder;
-        _ = holder.compare_exchange(ticket.into(), FREE, Ordering::Release, Ordering::Relaxed);
-    }
-
-    pub fn exhausted(&self) -> u64 {
-        self.exhausted.load(Ordering::Relaxed)
-    }
-}
-
-/// Passes an entry on once its lock is released, even if the application's code panics.
-struct Claim<'a> {
-    holder: &'a AtomicU64,
-    then: u64,
-}
-
-impl Drop for Claim<'_> {
-    fn drop(&mut self) {
-        self.holder.store(self.then, Ordering::Release);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn value(pool: &InputPool, ticket: u32) -> Option<u8> {
-        pool.read(ticket).and_then(|value| value.downcast_ref().copied())
-    }
-
-    #[test]
-    fn an_input_that_is_still_being_read_is_not_reused() {
-        let pool = new("t".into(), 0_u8).0.allocate(1);
-        let first = pool.fill(|input| *input = 1_u8).unwrap();
-        let straggler = pool.read(first).unwrap();
-        pool.free(first);
-        assert_eq!(pool.fill(|input| *input = 2_u8), None);
-        drop(straggler);
-        let second = pool.fill(|input| *input = 2_u8).unwrap();
-        assert_eq!((value(&pool, first), value(&pool, second)), (None, Some(2)));
-    }
-
-    #[test]
-    fn freeing_twice_leaves_the_next_job_its_input() {
-        let pool = new("t".into(), 0_u8).0.allocate(1);
-        let first = pool.fill(|_: &mut u8| ()).unwrap();
-        pool.free(first);
-        pool.fill(|_: &mut u8| ()).unwrap();
-        pool.free(first);
-        assert_eq!((pool.fill(|_: &mut u8| ()), pool.exhausted()), (None, 1));
-    }
-
-    #[test]
-    fn a_panic_while_filling_costs_no_buffer() {
-        let pool = new("t".into(), 0_u8).0.allocate(1);
-        let fill = std::panic::AssertUnwindSafe(|| pool.fill(|_: &mut u8| panic!("staged")));
-        assert!(std::panic::catch_unwind(fill).is_err());
-        assert!(pool.fill(|_: &mut u8| ()).is_some());
+        let nodes = dag.nodes().map(|node| dag.name(node).into()).collect();
+        self.link.target.get_or_init(|| Target { handle, index, pool, nodes, run, process });
     }
 }

@@ -5,7 +5,7 @@
 
 use parking_lot::Mutex;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorReason, Result};
 use crate::os::GroupId;
 
 /// For each thread of a run that is waiting: its run, and the one that it waits for.
@@ -14,12 +14,13 @@ static WAITS: Mutex<Vec<(GroupId, GroupId)>> = Mutex::new(Vec::new());
 /// Calls `wait`, which waits for the end of `run`, unless that would never come.
 pub(super) fn unless_circular<T>(run: GroupId, wait: impl FnOnce() -> T) -> Result<T> {
     let Some(own) = GroupId::current() else { return Ok(wait()) };
+    let deadlock = |message| Err(Error::input(message).because(ErrorReason::Deadlock));
     if own == run {
-        return Err(Error::input("a node or a hook cannot wait for the run that calls it"));
+        return deadlock("a node or a hook cannot wait for the run that calls it");
     }
     let mut waits = WAITS.lock();
     if leads(&waits, run, own) {
-        return Err(Error::input("a node or a hook cannot wait for a run that waits for its own"));
+        return deadlock("a node or a hook cannot wait for a run that waits for its own");
     }
     waits.push((own, run));
     drop(waits);

@@ -37,6 +37,8 @@ impl<F: FnMut(Event)> Sink for F {
 pub enum Ending {
     /// The node returned.
     Finished,
+    /// The node returned with nothing to pass on, so the nodes after it are skipped.
+    NoOutput,
     /// The node returned an error or panicked.
     Failed,
     /// The node lost the core, or the core passed between its job's budget and idle time.
@@ -119,7 +121,7 @@ pub struct Fault {
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Outcome {
-    /// Every node ran.
+    /// Every node ran, except those after one that had nothing to pass on.
     Completed,
     /// A node returned an error, panicked or did not return.
     Failed,

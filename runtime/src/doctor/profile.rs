@@ -143,7 +143,9 @@ fn read(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     fs::File::open(path)
         .and_then(|file| file.take(MOST_BYTES + 1).read_to_end(&mut bytes))
-        .map_err(|cause| Error::input(format!("cannot read the platform profile: {cause}")))?;
+        .map_err(|cause| {
+            Error::unreadable(format!("cannot read the platform profile: {cause}"), cause)
+        })?;
     if bytes.len() as u64 > MOST_BYTES {
         return Err(not_a_profile(format!("it is larger than {} MiB", MOST_BYTES >> 20)));
     }

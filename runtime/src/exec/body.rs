@@ -2,11 +2,12 @@
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
 use super::clock::Clock;
 use super::mailbox::{Mailbox, Order};
-use super::signal::Seen;
-use crate::dispatch::{JobEnd, JobInfo, NodeError};
+use super::signal::{Seen, Signal};
+use crate::dispatch::{Ending, JobEnd, JobInfo, NodeError};
 use crate::links::{Links, Value};
 use crate::model::{Nanos, NodeId};
 use crate::os;
@@ -21,8 +22,13 @@ pub trait Body: Send + Sync {
     fn run(&self, node: NodeId, context: &Context) -> Result<(), NodeError>;
 
     /// Called once for each job that ends, skipped ones too, even if its event is then lost. It
-    /// runs on the real-time path under the executor's lock, so it must be wait-free.
-    fn job_ended(&self, _job: &JobEnd) {}
+    /// runs on the real-time path under the executor's lock, so it must be wait-free. If the job
+    /// completed, its nodes have all returned, and its slot has no other job until this does.
+    ///
+    /// To wake a thread, return its signal. That is posted once the lock is free.
+    fn job_ended(&self, _job: &JobEnd) -> Option<Arc<Signal>> {
+        None
+    }
 }
 
 /// The node that a worker is running.
@@ -34,11 +40,13 @@ pub struct Context<'a> {
     clock: &'a Clock,
     /// The execution time, if the node knows it better than the kernel's clock does.
     pub(super) work: Cell<Option<Nanos>>,
+    ending: Cell<Ending>,
 }
 
 impl<'a> Context<'a> {
     pub(super) fn new(mailbox: &'a Mailbox, links: &'a Links, clock: &'a Clock) -> Self {
-        Self { info: JobInfo::default(), mailbox, links, clock, work: Cell::new(None) }
+        let (work, ending) = (Cell::new(None), Cell::new(Ending::Finished));
+        Self { info: JobInfo::default(), mailbox, links, clock, work, ending }
     }
 
     /// The job's number in its task.
@@ -81,6 +89,22 @@ impl<'a> Context<'a> {
         self.links.write_buffer(link, self.info.slot)
     }
 
+    /// Keeps this job from publishing on a link, whose value lacks this node's part.
+    pub fn withhold_link(&self, link: usize) {
+        self.links.withhold(link, self.info.slot, self.info.job);
+    }
+
+    /// Says that the node has nothing to pass on, so that the nodes after it are skipped.
+    pub fn discard_output(&self) {
+        self.ending.set(Ending::NoOutput);
+    }
+
+    /// Whether the node has not discarded its output.
+    #[inline]
+    pub fn has_output(&self) -> bool {
+        self.ending.get() == Ending::Finished
+    }
+
     /// Whether the job was given up, so that the node may as well return.
     #[inline]
     pub fn cancelled(&self) -> bool {
@@ -106,10 +130,11 @@ impl<'a> Context<'a> {
 
     /// Runs a node, and turns a panic into its error.
     #[inline]
-    pub(super) fn run(&self, body: &dyn Body, node: NodeId) -> Result<(), NodeError> {
+    pub(super) fn run(&self, body: &dyn Body, node: NodeId) -> Result<Ending, NodeError> {
         let result = catch_unwind(AssertUnwindSafe(|| body.run(node, self)));
         os::restore_float_mode();
-        result.unwrap_or_else(|payload| Err(describe(payload)))
+        let ending = self.ending.replace(Ending::Finished);
+        result.unwrap_or_else(|payload| Err(describe(payload))).map(|()| ending)
     }
 }
 

@@ -108,6 +108,8 @@ pub(super) struct Log {
     pub record: bool,
     /// The collector should be woken.
     pub news: bool,
+    /// A thread that waits for a job's end, and should be woken.
+    pub waiter: Option<Arc<Signal>>,
     /// By task.
     pub lost_jobs: Vec<u64>,
     bodies: Vec<Arc<dyn Body>>,
@@ -130,7 +132,16 @@ pub(super) fn new(
     });
     let (ring, consumer) = ring(shared, || Event::Job(JobEnd::default()));
     let (reserve, lost_jobs) = (shared / 4, vec![0; bodies.len()]);
-    let log = Log { ring, cores: cores.clone(), reserve, record, news: false, lost_jobs, bodies };
+    let log = Log {
+        ring,
+        cores: cores.clone(),
+        reserve,
+        record,
+        news: false,
+        waiter: None,
+        lost_jobs,
+        bodies,
+    };
     (log, cores, Reader { shared: consumer, cores: consumers, batch: Vec::new() })
 }
 
@@ -169,7 +180,10 @@ impl Sink for Log {
         if let Event::Job(job) = &mut event {
             job.recorded &=
                 self.record && Some(self.cores.lost_until.load(Relaxed)) <= job.activated;
-            self.bodies[job.task].job_ended(job);
+            if let Some(waiter) = self.bodies[job.task].job_ended(job) {
+                // Several jobs end in one step only when some are skipped or given up.
+                self.waiter.replace(waiter).inspect(|earlier| _ = earlier.post(0));
+            }
             self.lost_jobs[job.task] += u64::from(self.ring.is_full());
             self.news = true;
         }

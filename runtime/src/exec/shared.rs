@@ -122,9 +122,11 @@ impl Shared {
         engine.set_place(place(cpu), is_low(&engine));
         engine.cores.threads.end_step();
         let news = std::mem::take(&mut engine.cores.log.news);
-        let in_kernel = engine.waited() || engine.cores.threads.calls != calls;
+        let waiter = engine.cores.log.waiter.take();
+        let mut in_kernel = engine.waited() || engine.cores.threads.calls != calls;
         slept |= engine.cores.threads.moves != moves;
         drop(engine);
+        in_kernel |= waiter.is_some_and(|waiter| waiter.post(0));
         (value, Cost { in_kernel: (news && self.logs.news.post(0)) || in_kernel, slept })
     }
 

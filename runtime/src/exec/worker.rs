@@ -118,11 +118,15 @@ impl Worker<'_> {
             timing.start =
                 timing.start.max(if self.probe.is_on() { 0 } else { probes.clock.now() });
         });
-        let result = if wanted { self.context.run(&*bodies[job.task], node.id) } else { Ok(()) };
+        let result = if wanted {
+            self.context.run(&*bodies[job.task], node.id)
+        } else {
+            Ok(Ending::Finished)
+        };
         self.probe.end(&mut timing, node, &self.context);
         self.looks = 0;
 
-        let ending = result.map_or_else(|error| self.fail(subjob, error), |()| Ending::Finished);
+        let ending = result.unwrap_or_else(|error| self.fail(subjob, error));
         let output = ending == Ending::Finished;
         if scheduler.returned(seat, subjob) {
             let background = self.is_background(seat);

@@ -119,7 +119,7 @@ impl<'o> Batch<'o> {
 
     /// Reads the graphs directly in a folder. A broken one is an error; other files are skipped.
     fn folder(&mut self, folder: &Path) -> Result<()> {
-        let failed = |cause| text::unreadable("folder", &cause).at(shown(folder));
+        let failed = |cause| text::unreadable("folder", cause).at(shown(folder));
         let entries = std::fs::read_dir(folder).map_err(failed)?;
         let names = entries.map(|entry| entry.map(|entry| entry.file_name()));
         let mut names = names.collect::<Result<Vec<_>, _>>().map_err(failed)?;

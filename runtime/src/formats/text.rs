@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 
 /// A file's bytes. The path `-` is standard input.
 pub(super) fn load(path: &Path) -> Result<Vec<u8>> {
-    let failed = |cause| unreadable("file", &cause);
+    let failed = |cause| unreadable("file", cause);
     let too_large = || Error::input("the file is larger than the limit of 64 MiB");
     let mut bytes = Vec::new();
     let source: Box<dyn Read> = if path == Path::new("-") {
@@ -26,10 +26,10 @@ pub(super) fn load(path: &Path) -> Result<Vec<u8>> {
     if bytes.len() > MAX_FILE_BYTES { Err(too_large()) } else { Ok(bytes) }
 }
 
-pub(super) fn unreadable(what: &str, cause: &std::io::Error) -> Error {
-    let cause = cause.to_string().to_lowercase();
-    let cause = cause.split(" (os error").next().unwrap_or_default();
-    Error::input(format!("cannot read the {what}: {cause}"))
+pub(super) fn unreadable(what: &str, cause: std::io::Error) -> Error {
+    let words = cause.to_string().to_lowercase();
+    let words = words.split(" (os error").next().unwrap_or_default();
+    Error::unreadable(format!("cannot read the {what}: {words}"), cause)
 }
 
 /// How sure it is that a text is what its author wrote.

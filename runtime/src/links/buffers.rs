@@ -40,6 +40,8 @@ pub(super) struct Buffers {
     /// The buffer that each slot of the two tasks has. Only the slot's job uses its entry.
     writing: Box<[AtomicU32]>,
     reading: Box<[AtomicU32]>,
+    /// By the writer's slot: the last job that must not publish.
+    withheld: Box<[AtomicU64]>,
 }
 
 fn index(newest: u64) -> usize {
@@ -62,6 +64,7 @@ impl Buffers {
             newest: AtomicU64::new(0),
             buffers: (0..Self::count(writers, readers)).map(buffer).collect(),
             writing: (1..=writers as u32).map(AtomicU32::new).collect(),
+            withheld: (0..writers).map(|_| AtomicU64::new(NO_JOB)).collect(),
             reading: (0..readers).map(|_| AtomicU32::new(0)).collect(),
         }
     }
@@ -91,11 +94,19 @@ impl Buffers {
         self.buffers[self.write_buffer(slot)].job.store(job, Relaxed);
     }
 
-    /// Does nothing if the job wrote no value, or if a later job has published one already.
+    pub fn withhold(&self, slot: usize, job: u64) {
+        self.withheld[slot].store(job, Relaxed);
+    }
+
+    /// Does nothing if the job wrote no value or withheld it, or if a later job has published one already.
     pub fn publish(&self, slot: usize, job: u64, release: Nanos) {
         let own = self.write_buffer(slot);
         let newest = self.buffers[index(self.newest.load(Relaxed))].job.load(Relaxed);
-        if self.buffers[own].job.load(Relaxed) != job || (newest != NO_JOB && newest > job) {
+        let written = self.buffers[own].job.load(Relaxed) == job;
+        if !written
+            || self.withheld[slot].load(Relaxed) == job
+            || (newest != NO_JOB && newest > job)
+        {
             return;
         }
         self.buffers[own].release.store(release, Relaxed);

@@ -91,6 +91,12 @@ impl Links {
         written.for_each(|&link| self.links[link].mark_written(slot, job));
     }
 
+    /// Keeps a job from publishing on a link, whatever its writing node does. Another node of the
+    /// job says so if the value lacks that node's part.
+    pub fn withhold(&self, link: usize, slot: usize, job: u64) {
+        self.links[link].withhold(slot, job);
+    }
+
     /// A job has completed. One thread at a time may say so.
     #[inline]
     pub fn publish(&self, task: usize, slot: usize, job: u64, release: Nanos) {

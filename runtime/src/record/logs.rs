@@ -53,6 +53,7 @@ pub(crate) fn reason_name(reason: Reason) -> &'static str {
 pub(crate) fn ending_name(ending: Ending) -> &'static str {
     match ending {
         Ending::Finished => "finished",
+        Ending::NoOutput => "no-output",
         Ending::Failed => "failed",
         Ending::Stopped => "stopped",
     }

@@ -3,12 +3,14 @@
 #[path = "../common/mod.rs"]
 mod common;
 
+mod calls;
 mod data;
 mod faults;
 mod files;
 mod library;
 mod lifecycle;
 mod mistakes;
+mod no_output;
 mod releases;
 
 use std::time::{Duration, Instant};

@@ -1,5 +1,6 @@
 //! A link's buffers, between a fast writer and slow readers.
 
+#[expect(dead_code, reason = "withholding touches nothing that readers see")]
 #[path = "../../src/links/buffers.rs"]
 mod buffers;
 

@@ -82,13 +82,35 @@ impl<'a> JobAudit<'a> {
         }
     }
 
+    /// By node: when it finished, and whether it must be skipped since a node before it had nothing
+    /// to pass on. A skipped node finishes with the last node that it waits for.
+    fn ends(&self) -> (Vec<Option<Nanos>>, Vec<bool>) {
+        let (graph, dag) = (&self.task.schedule.graph, self.task.task.dag());
+        let mut finished = vec![None; graph.node_count()];
+        let (mut no_output, mut skipped) =
+            (vec![false; finished.len()], vec![false; finished.len()]);
+        for slice in &self.slices {
+            if matches!(slice.ending, Ending::Finished | Ending::NoOutput) {
+                finished[slice.node].get_or_insert(slice.end);
+                no_output[slice.node] |= slice.ending == Ending::NoOutput;
+            }
+        }
+        if no_output.contains(&true) {
+            for &node in graph.topological_order() {
+                if dag.predecessors(node).iter().any(|&p| no_output[p] || skipped[p]) {
+                    let mut before = graph.predecessors(node).iter();
+                    finished[node] = before.try_fold(0, |at: Nanos, &p| Some(at.max(finished[p]?)));
+                    skipped[node] = true;
+                }
+            }
+        }
+        (finished, skipped)
+    }
+
     /// Checks precedence and that each node ran once. Returns when nodes waited.
     pub fn follow_nodes(&mut self) -> Vec<Wait> {
         let graph = &self.task.schedule.graph;
-        let mut finished = vec![None; graph.node_count()];
-        for slice in self.slices.iter().filter(|slice| slice.ending == Ending::Finished) {
-            finished[slice.node].get_or_insert(slice.end);
-        }
+        let (finished, skipped) = self.ends();
         let faulted = self.slices.iter().any(|slice| slice.ending == Ending::Failed);
         // In idle time a job has no claim on any core.
         let horizon = self.end.exhausted.unwrap_or(self.end.end);
@@ -101,9 +123,10 @@ impl<'a> JobAudit<'a> {
                 let mut before = graph.predecessors(node).iter();
                 before.try_fold(self.activated, |at, &p| Some(at.max(finished[p]?)))
             };
-            let ready = ready_in(graph);
+            let ready = ready_in(graph).filter(|_| !skipped[node]);
             // A fault does not spread along the edges that `shaped` added.
-            let free = ready.or_else(|| ready_in(self.task.task.dag()).filter(|_| faulted));
+            let in_task = || ready_in(self.task.task.dag()).filter(|_| faulted && !skipped[node]);
+            let free = ready.or_else(in_task);
             if let Some(first) = own.first().filter(|first| free.is_none_or(|at| first.start < at))
             {
                 let until = free.unwrap_or(self.end.end);

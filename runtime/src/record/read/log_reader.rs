@@ -135,7 +135,7 @@ impl LogReader {
         Error::input(message).at(format_args!("{}:{line}", self.path.display()))
     }
 
-    fn unreadable(&self, cause: impl std::fmt::Display) -> Error {
-        Error::input(format!("cannot read {}: {cause}", self.path.display()))
+    fn unreadable(&self, cause: impl std::error::Error + Send + Sync + 'static) -> Error {
+        Error::unreadable(format!("cannot read {}: {cause}", self.path.display()), cause)
     }
 }

@@ -159,7 +159,7 @@ impl<'a> Rows<'a> {
 
     pub fn slice(&self, log: &LogReader, &JobEnd { task, job, .. }: &JobEnd) -> Result<Slice> {
         use slices::Column as C;
-        let endings = [Ending::Finished, Ending::Stopped, Ending::Failed];
+        let endings = [Ending::Finished, Ending::Stopped, Ending::NoOutput, Ending::Failed];
         let ending = |text: &str| endings.into_iter().find(|&ending| ending_name(ending) == text);
         let (start, end) = stretch(log, C::start_ns as usize, C::end_ns as usize)?;
         Ok(Slice {
