@@ -73,6 +73,10 @@
 // Parts of the inside serve only the command, or the tests and benchmarks.
 #![cfg_attr(not(all(feature = "cli", feature = "internals")), allow(dead_code, unused_imports))]
 
+// The 32-bit processors that lack these atomics include those whose `futex` call has another layout.
+#[cfg(not(all(target_os = "linux", target_has_atomic = "64")))]
+compile_error!("dagtime needs Linux, and a processor with 64-bit atomic operations");
+
 mod analysis;
 mod api;
 #[cfg(feature = "cli")]
@@ -94,6 +98,10 @@ mod words;
 
 pub use api::*;
 pub use error::{Error, ErrorKind, ErrorReason};
+
+#[cfg(all(doctest, feature = "formats", feature = "report", feature = "internals"))]
+#[doc = include_str!("../../docs/library.md")]
+struct LibraryPage;
 
 /// The crate's inside, for its own tests and benchmarks. It may change in any release.
 #[cfg(feature = "internals")]

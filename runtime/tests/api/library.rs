@@ -82,16 +82,24 @@ fn compared_bounds_are_those_that_each_policy_is_admitted_with() {
 #[test]
 fn budgets_say_how_long_and_where() {
     assert!(builder(wide("alone")).analyze().unwrap().tasks()[0].budgets().is_empty());
-    let tasks = ["left", "right"].map(|name| wide(name).period(ms(7)));
-    let builder = Runtime::builder().tasks(tasks).cores(4).reservation(ReservationKind::Gang);
-    let mut places = Vec::new();
-    for task in builder.analyze().unwrap().tasks() {
+    let analyze = |kind| {
+        let tasks = ["left", "right"].map(|name| wide(name).period(ms(7)));
+        Runtime::builder().tasks(tasks).cores(4).reservation(kind).analyze().unwrap()
+    };
+    // The two gangs take turns on all four cores.
+    for task in analyze(ReservationKind::Gang).tasks() {
         let [budget] = task.budgets() else { panic!("{:?}", task.budgets()) };
-        assert!(budget.lane() == 0 && (ms(4)..=ms(7)).contains(&budget.time()));
-        places.extend(budget.cores());
+        assert_eq!((budget.lane(), budget.cores()), (0, 0..4));
+        assert!((ms(2)..=ms(7) / 2).contains(&budget.time()));
     }
-    places.sort();
-    assert_eq!(places, [0, 1, 2, 3]);
+    let mut reserved = [ms(0); 4];
+    for budget in analyze(ReservationKind::Ordinary).tasks().iter().flat_map(|task| task.budgets())
+    {
+        assert_eq!(budget.cores().len(), 1);
+        reserved[budget.cores().start] += budget.time();
+    }
+    assert!(reserved.iter().all(|&time| time <= ms(7)), "{reserved:?}");
+    assert!(reserved.iter().sum::<std::time::Duration>() >= ms(16));
 }
 
 #[test]

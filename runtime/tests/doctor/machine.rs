@@ -113,3 +113,13 @@ fn a_root_without_proc_gives_the_defaults() {
     let empty = tempfile::tempdir().unwrap();
     assert_eq!(Machine::inspect_at(empty.path(), &[]), Machine::default());
 }
+
+#[test]
+fn an_arm_guest_is_named_without_the_fields_of_x86() {
+    let cpuinfo = "processor\t: 0\nCPU implementer\t: 0x41\nCPU part\t: 0xd0c";
+    let board = Mock::user().with("proc/cpuinfo", cpuinfo);
+    assert_eq!(board.inspect(&[]).processor.unwrap(), "Arm, implementer 0x41, part 0xd0c");
+    assert_eq!(board.inspect(&[]).hypervisor, None);
+    let guest = board.with("sys/firmware/devicetree/base/compatible", "linux,dummy-virt\0");
+    assert!(guest.inspect(&[]).hypervisor.is_some());
+}

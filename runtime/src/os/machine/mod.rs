@@ -106,7 +106,7 @@ impl Machine {
             preempt_rt: tree.number("sys/kernel/realtime") == Some(1)
                 || build.contains("PREEMPT_RT")
                 || build.contains("PREEMPT RT"),
-            processor: tree::field(&cpuinfo, "model name").map(str::to_owned),
+            processor: read_processor(&cpuinfo),
             hypervisor: read_hypervisor(&tree, &cpuinfo),
             container: read_container(&tree),
             cpus: cpus.iter().map(read_cpu).collect(),
@@ -165,26 +165,43 @@ fn read_fair_server(tree: &Tree, cpus: &[usize]) -> Option<Option<Bandwidth>> {
     Some(servers.into_iter().max_by(|a, b| a.share().total_cmp(&b.share())))
 }
 
+/// Each architecture has its own fields.
+fn read_processor(cpuinfo: &str) -> Option<String> {
+    const NAMES: [&str; 5] = ["model name", "Model Name", "cpu model", "cpu", "uarch"];
+    let field = |name| tree::field(cpuinfo, name);
+    // On 64-bit Arm there are only numbers.
+    let numbered = || {
+        Some(format!("Arm, implementer {}, part {}", field("CPU implementer")?, field("CPU part")?))
+    };
+    NAMES.into_iter().find_map(field).map(str::to_owned).or_else(numbered)
+}
+
 fn read_hypervisor(tree: &Tree, cpuinfo: &str) -> Option<String> {
-    const SIGNS: [(&str, &str); 6] = [
+    const UNKNOWN: &str = "an unknown hypervisor";
+    const SIGNS: [(&str, &str); 8] = [
         ("kvm", "KVM"),
         ("xen", "Xen"),
         ("hyperv", "Hyper-V"),
         ("vmware", "VMware"),
         ("virtualbox", "VirtualBox"),
         ("qemu", "QEMU"),
+        ("virtual machine", UNKNOWN),
+        ("dummy-virt", UNKNOWN),
     ];
-    const PLACES: [&str; 4] = [
+    const PLACES: [&str; 6] = [
         "sys/hypervisor/type",
         "sys/devices/system/clocksource/clocksource0/available_clocksource",
         "sys/class/dmi/id/sys_vendor",
         "sys/class/dmi/id/product_name",
+        // Only x86 has the flag below, and a machine with a device tree seldom has DMI.
+        "sys/firmware/devicetree/base/hypervisor/compatible",
+        "sys/firmware/devicetree/base/compatible",
     ];
     let clues = PLACES.map(|place| tree.text(place).unwrap_or_default()).join(" ").to_lowercase();
     let flags = tree::field(cpuinfo, "flags").unwrap_or_default();
     let flagged = flags.split(' ').any(|flag| flag == "hypervisor");
     let named = SIGNS.iter().find(|(sign, _)| clues.contains(sign)).map(|&(_, name)| name);
-    named.or(flagged.then_some("an unknown hypervisor")).map(str::to_owned)
+    named.or(flagged.then_some(UNKNOWN)).map(str::to_owned)
 }
 
 fn read_container(tree: &Tree) -> Option<String> {
