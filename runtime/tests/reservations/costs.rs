@@ -179,7 +179,19 @@ fn a_long_budget_is_charged_the_stalls_of_a_window_as_long() {
     let tasks = [("short", MS / 2), ("long", 50 * MS)]
         .map(|(name, wcet)| task(name, parallel(1, wcet), SECOND, SECOND));
     let plan = plan(&tasks, &PlanOptions { platform: Some(costs), ..PlanOptions::new(2) }).unwrap();
-    assert_eq!([0, 1].map(|task| plan.tasks[task].lanes[0][0].budget), [510 * US, 50_700 * US]);
+    // Each also has a short stall of the other core, which may hold the lock.
+    assert_eq!([0, 1].map(|task| plan.tasks[task].lanes[0][0].budget), [520 * US, 50_710 * US]);
+}
+
+#[test]
+fn a_job_may_wait_for_the_lock_at_its_start_and_its_end() {
+    let budget = |cores| {
+        let platform = Some(Platform { preemption_ns: US, ..Platform::default() });
+        let options = PlanOptions { platform, ..reserved(cores, KINDS[0]) };
+        plan(&[task("t", parallel(1, MS), SECOND, SECOND)], &options).unwrap().tasks[0].lanes[0][0]
+    };
+    let added = [2, 3, 64].map(|cores| budget(cores).budget - budget(1).budget);
+    assert_eq!(added, [2 * US, 4 * US, 4 * US]);
 }
 
 #[test]

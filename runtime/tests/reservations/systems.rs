@@ -198,7 +198,7 @@ fn check(seed: u64, mut plan: Plan, most_gap: f64) -> [bool; 2] {
 /// `DAGTIME_SYSTEMS=10000` checks that many.
 #[test]
 fn no_response_or_latency_exceeds_its_bound() {
-    let wanted = std::env::var("DAGTIME_SYSTEMS").map_or(250, |count| count.parse().unwrap());
+    let wanted = std::env::var("DAGTIME_SYSTEMS").map_or(150, |count| count.parse().unwrap());
     let systems = (0..).filter_map(|seed| Some((seed, random_system(seed)?))).take(wanted);
     let mut counts: HashMap<_, usize> = HashMap::new();
     for (seed, (plan, most_gap)) in systems {

@@ -54,6 +54,8 @@ pub enum Misfit {
 #[derive(Debug, Clone)]
 pub struct Charges {
     costs: Platform,
+    /// Those of the whole plan.
+    cores: usize,
     /// Whether a thread on another core can bring the timer forward for a job that starts late or
     /// early: a worker whose task has a backlog, or the application.
     rearms: bool,
@@ -69,7 +71,7 @@ impl Charges {
     /// The ways to try: first to show that the throttle never fires, then to take it as a stall.
     /// `triggered` says whether the application releases any task.
     pub fn ways(costs: Platform, cores: usize, triggered: bool) -> (Self, Option<Self>) {
-        let charging = |costs| Self { costs, rearms: cores > 1 || triggered };
+        let charging = |costs| Self { costs, cores, rearms: cores > 1 || triggered };
         match costs.with_blackouts() {
             Some(stalled) => (charging(costs), Some(charging(stalled))),
             None => (charging(Platform { realtime_budget_ns: None, ..costs }), None),
@@ -122,7 +124,7 @@ impl Charges {
             }
             other => Misfit::Demand(other),
         })?;
-        if self.throttle_stays_off(&demands, timers, effort) {
+        if self.throttle_stays_off(members, &demands, timers, effort) {
             Ok(())
         } else {
             Err(Misfit::Throttle)
@@ -191,7 +193,16 @@ impl Charges {
         if member.siblings {
             lost = lost.saturating_add(turns.saturating_mul(preemption + migration));
         }
-        lost = lost.saturating_add(self.interruptions(member, timers).saturating_mul(preemption));
+        if member.width < self.cores {
+            // All partitions share one lock, which each turn's start and the job's end need. Each
+            // time its holder may be switching a reserved core and one in idle time, and it may be
+            // stalled once.
+            let step = (self.cores - member.width).min(2) as u128 * preemption.max(migration);
+            let waits = turns.saturating_add(1).saturating_mul(step);
+            lost = lost.saturating_add(waits).saturating_add(costs.stall_ns.into());
+        }
+        lost = lost
+            .saturating_add(self.interruptions(member, members, timers).saturating_mul(preemption));
         let weight = member.weight as u128;
         let needed = lost.saturating_mul(weight).saturating_add(member.base.into());
 
@@ -211,7 +222,12 @@ impl Charges {
     ///
     /// It also wakes, and switches nothing, when it is brought forward. After a job that ends within
     /// its budgets that takes the place of an expiry. Any other job may add one such wake.
-    fn interruptions(&self, member: &Member, timers: &[Timer]) -> u128 {
+    fn interruptions(&self, member: &Member, members: &[Member], timers: &[Timer]) -> u128 {
+        if timers.is_empty() {
+            return 0;
+        }
+        let mut here = vec![false; timers.len()];
+        members.iter().for_each(|member| here[member.task] = true);
         let wakes = |(task, timer): (usize, &Timer)| {
             let window = u128::from(member.deadline) + u128::from(timer.jitter);
             let (period, expiries) = (u128::from(timer.period), timer.expiries as u128);
@@ -223,20 +239,31 @@ impl Charges {
                 let jobs = (window + u128::from(timer.deadline)).div_ceil(period);
                 (releases + expiries * jobs, releases)
             };
-            switches * timer.span as u128 + strays * u128::from(self.rearms)
+            // It may also switch one core in idle time, if there is one besides all those.
+            let idle = self.cores > member.width + if here[task] { 0 } else { timer.span };
+            switches * (timer.span + usize::from(idle)) as u128 + strays * u128::from(self.rearms)
         };
         timers.iter().enumerate().map(wakes).sum()
     }
 
     /// Whether a core is free of real-time threads for as long as the kernel wants it, in every
     /// window of the kernel's period: the response-time test of a job of the lowest priority.
-    fn throttle_stays_off(&self, demands: &[Demand], timers: &[Timer], effort: &mut u64) -> bool {
+    fn throttle_stays_off(
+        &self,
+        members: &[Member],
+        demands: &[Demand],
+        timers: &[Timer],
+        effort: &mut u64,
+    ) -> bool {
         let Some((runtime, period)) = self.costs.realtime_budget_ns else { return true };
         let late = |jitter: Nanos| self.lateness() + u128::from(jitter);
         let held = demands.iter().map(|task| (task.cost.into(), late(task.jitter), task.period));
-        let timer = timers.iter().map(|timer| {
-            let cost = ((1 + timer.expiries) * timer.span + usize::from(self.rearms)) as u128
-                * u128::from(self.costs.preemption_ns);
+        let timer = timers.iter().enumerate().map(|(task, timer)| {
+            // A member's expiry is also in its cost, as the late end. That leaves room for the wake
+            // by which its timer is brought forward.
+            let stray = self.rearms && members.iter().all(|member| member.task != task);
+            let wakes = (1 + timer.expiries) * timer.span + usize::from(stray);
+            let cost = wakes as u128 * u128::from(self.costs.preemption_ns);
             (cost, late(timer.jitter) + u128::from(timer.deadline), timer.period)
         });
         let loads: Vec<(u128, u128, Nanos)> = held.chain(timer).collect();
