@@ -7,6 +7,14 @@ use std::sync::Arc;
 type Source = dyn std::error::Error + Send + Sync;
 
 /// What kind of thing went wrong. [`ErrorReason`] is more exact.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// let builder = dagtime::Runtime::builder().task(task.deadline(ms(1))).cores(2);
+/// assert_eq!(builder.analyze().unwrap_err().kind(), dagtime::ErrorKind::NotAdmitted);
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {

@@ -3,6 +3,17 @@
 use serde::{Deserialize, Serialize};
 
 /// The rule by which a job's nodes share its cores.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// use dagtime::Policy;
+///
+/// let analysis = dagtime::Runtime::builder().task(task).cores(2).policy(Policy::Best).analyze()?;
+/// assert_ne!(analysis.tasks()[0].policy(), Policy::Best);
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -57,6 +68,11 @@ impl std::fmt::Display for Policy {
 }
 
 /// How the path collection is chosen.
+///
+/// ```
+/// // The paper's own figures.
+/// let builder = dagtime::Runtime::builder().collection(dagtime::Collection::Greedy);
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
@@ -69,6 +85,16 @@ pub enum Collection {
 }
 
 /// How tasks that share cores are kept apart.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// let kind = dagtime::ReservationKind::Ordinary;
+/// let analysis = dagtime::Runtime::builder().task(task).cores(2).reservation(kind).analyze()?;
+/// assert_eq!(analysis.reservation(), Some(kind));
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]

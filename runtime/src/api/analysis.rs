@@ -9,6 +9,16 @@ use crate::model::format_time;
 use crate::words::{printable, printable_lines};
 
 /// The bounds of admitted tasks. Its `Display` has a line for each task, chain and note.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// let analysis = dagtime::Runtime::builder().task(task).cores(2).analyze()?;
+/// assert_eq!(analysis.reservation(), None);
+/// println!("{analysis}");
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Analysis {
     tasks: Vec<TaskAnalysis>,
@@ -65,6 +75,16 @@ impl fmt::Display for Analysis {
 }
 
 /// One task's bounds.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// let analysis = dagtime::Runtime::builder().task(task).cores(2).analyze()?;
+/// let filter = &analysis.tasks()[0];
+/// assert_eq!((filter.bound(), filter.deadline()), (ms(3), ms(10)));
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct TaskAnalysis {
     plan: TaskPlan,

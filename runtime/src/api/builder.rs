@@ -26,6 +26,15 @@ pub(super) enum Costs {
 }
 
 /// Chooses the tasks, cores and rules of a [`Runtime`](crate::Runtime). Only [`task`](Self::task) is required.
+///
+/// ```no_run
+/// # fn example(task: dagtime::Task) -> Result<(), dagtime::Error> {
+/// use dagtime::{Policy, Runtime};
+///
+/// let builder = Runtime::builder().task(task).cpus([2, 3]).policy(Policy::Best);
+/// let runtime = builder.lock_memory(true).logs("results").start()?;
+/// # Ok(()) }
+/// ```
 #[must_use]
 pub struct Builder {
     pub(super) tasks: Vec<Task>,
@@ -133,6 +142,11 @@ impl Builder {
 
     /// Charges the costs in a platform profile that `dagtime doctor` saved. Without this or
     /// [`measure_platform`](Self::measure_platform), bounds and admission charge none.
+    ///
+    /// ```
+    /// // After `dagtime doctor --out platform.json` on this machine.
+    /// let builder = dagtime::Runtime::builder().platform("platform.json");
+    /// ```
     pub fn platform(self, profile: impl Into<PathBuf>) -> Self {
         Self { costs: Costs::File(profile.into()), ..self }
     }
@@ -250,6 +264,13 @@ impl Builder {
     /// need not be admitted. One task runs on dedicated cores. Several get equal shares of the time,
     /// and do the rest of their work in idle time. With several, or while any WCET is missing, the
     /// bounds mean nothing.
+    ///
+    /// ```no_run
+    /// # fn example(task: dagtime::Task) -> Result<(), dagtime::Error> {
+    /// let runtime = dagtime::Runtime::builder().task(task).profiling(true).jobs(1000).start()?;
+    /// runtime.wait()?.save_profile("wcets.toml", 0.5)?;
+    /// # Ok(()) }
+    /// ```
     pub fn profiling(self, profiling: bool) -> Self {
         Self { profiling, ..self }
     }
@@ -258,6 +279,11 @@ impl Builder {
     ///
     /// Hooks run on an ordinary thread, the one that writes the logs and delivers results. They may
     /// allocate and print, but a slow one delays both. A panic in one is caught and reported.
+    ///
+    /// ```
+    /// let (sender, responses) = std::sync::mpsc::channel();
+    /// let builder = dagtime::Runtime::builder().on_job(move |job| _ = sender.send(job.response()));
+    /// ```
     pub fn on_job(mut self, hook: impl FnMut(&Job) + Send + 'static) -> Self {
         self.hooks.push(Box::new(hook));
         self
@@ -265,6 +291,10 @@ impl Builder {
 
     /// Like [`on_job`](Self::on_job), for each job that [misses its deadline](Job::missed_deadline).
     /// It is called when the job ends, not when the deadline passes.
+    ///
+    /// ```
+    /// let builder = dagtime::Runtime::builder().on_miss(|job| eprintln!("{job}"));
+    /// ```
     pub fn on_miss(self, mut hook: impl FnMut(&Job) + Send + 'static) -> Self {
         self.on_job(move |job| {
             if job.missed_deadline() {

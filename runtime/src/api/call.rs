@@ -70,6 +70,14 @@ impl Task {
     /// The output is swapped with a spare buffer, not copied. So its node finds some earlier job's
     /// value in it, not always the last, and should overwrite all of it. One output cannot go both
     /// to a caller and to [`results`](Self::results).
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let (x, trigger) = task.input(0.0_f32);
+    /// let square = task.node("square").reads(x).writes(0.0).run(|x, square| *square = x * x);
+    /// let caller = task.caller(trigger, square);
+    /// ```
     pub fn caller<I, O: Clone + Send + Sync + 'static>(
         &mut self,
         trigger: Trigger<I>,
@@ -93,6 +101,13 @@ impl<I: 'static, O> Caller<I, O> {
     ///
     /// The caller needs a CPU to notice its timeout. If it shares the run's CPUs, give it a higher
     /// [priority](crate::Builder::priority) than the workers: the nodes can otherwise keep it waiting.
+    ///
+    /// ```no_run
+    /// # let ms = std::time::Duration::from_millis;
+    /// # fn example(square: dagtime::Caller<f32, f32>) -> Result<(), dagtime::Error> {
+    /// assert_eq!(square.call(ms(5), |x| *x = 3.0)?.value(), Some(&9.0));
+    /// # Ok(()) }
+    /// ```
     ///
     /// # Errors
     ///

@@ -14,6 +14,16 @@ impl Builder {
     /// Works out every policy's bound for each task alone on the cores, as `dagtime analyze` does.
     /// It admits nothing, so a task that would be refused gets its figures too.
     ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// # task.node("work").wcet(ms(3)).synthetic();
+    /// for comparison in dagtime::Runtime::builder().task(task).cores(8).compare_policies()? {
+    ///     println!("{}: choose {}", comparison.task(), comparison.best());
+    /// }
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// For a mistake in a task or an option. Measuring the platform can fail as

@@ -15,6 +15,11 @@ impl Task {
     /// Reads a TOML task file that holds one task. Each node then needs a function
     /// [bound](Task::bind) to it, unless the task is made [`synthetic`](Task::synthetic).
     ///
+    /// ```no_run
+    /// let task = dagtime::Task::load("camera.toml")?.synthetic();
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// If the file cannot be read, is not a task file, or holds several tasks.
@@ -30,6 +35,12 @@ impl Task {
     /// are added to; see [`write_link`](Task::write_link). If that runtime lacks one of the tasks, a
     /// [note](crate::Analysis::notes) says which links and chains are left out.
     ///
+    /// ```no_run
+    /// let tasks = dagtime::Task::load_all("rover.toml")?;
+    /// println!("{}", dagtime::Runtime::builder().tasks(tasks).cores(2).analyze()?);
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// If the file cannot be read, or is not a task file.
@@ -41,6 +52,13 @@ impl Task {
     /// Takes every node's WCET from the task of the same name in a task file, such as
     /// [`Summary::save_profile`](crate::Summary::save_profile) writes. They replace those in the
     /// code. The period and the deadline stay as they are.
+    ///
+    /// ```no_run
+    /// let mut task = dagtime::Task::new("filter");
+    /// task.node("smooth").run(|(), ()| ());
+    /// task.load_wcets("wcets.toml")?;
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
     ///
     /// # Errors
     ///

@@ -63,6 +63,13 @@ impl RunFolder {
 
     /// Checks the recorded schedule against its policy's rules, as `dagtime audit` does.
     ///
+    /// ```no_run
+    /// # let ms = std::time::Duration::from_millis;
+    /// let folder = dagtime::RunFolder::open("results")?.latency(ms(1));
+    /// folder.audit()?.findings().iter().for_each(|finding| println!("{finding}"));
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// If a log cannot be read. A broken rule is no error.

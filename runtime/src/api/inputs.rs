@@ -12,6 +12,13 @@ use crate::model::NodeId;
 ///
 /// A handle exists only once its node does, so handles cannot form a cycle. Using one in another
 /// task than its own is an error when that task is analysed or started.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// let count: dagtime::Handle<u32> = task.node("count").writes(0).run(|(), count| *count += 1);
+/// task.node("check").reads(count).run(|count, ()| assert!(*count > 0));
+/// ```
 pub struct Handle<T> {
     pub(super) source: Source,
     value: PhantomData<fn(T) -> T>,
@@ -48,10 +55,26 @@ impl<T> fmt::Debug for Handle<T> {
 }
 
 /// Read this like a handle to get the job's [`Context`].
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// task.node("stamp").reads(dagtime::ThisJob).writes(0).run(|job, stamp| *stamp = job.job());
+/// ```
 #[derive(Debug, Clone, Copy)]
 pub struct ThisJob;
 
 /// What a running node can know of its job.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// task.node("search").reads(dagtime::ThisJob).writes(0_u64).run(|job, best| {
+///     for candidate in (0..1_000_000).take_while(|_| !job.cancelled()) {
+///         *best = candidate.max(*best);
+///     }
+/// });
+/// ```
 #[derive(Clone, Copy)]
 pub struct Context<'a>(&'a Turn<'a>);
 
@@ -152,6 +175,15 @@ impl fmt::Debug for Context<'_> {
     message = "a node cannot read `{Self}`",
     note = "a node reads a `Handle`, a `Vec` of handles, `ThisJob`, or a tuple of these"
 )]
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// let (left, sensor) = task.input(0_u64);
+/// let right = task.node("right").writes(1_u64).run(|(), _| ());
+/// let sum = task.node("sum").reads((left, right, dagtime::ThisJob)).writes(0);
+/// sum.run(|(left, right, job), sum| *sum = left + right + job.job());
+/// ```
 pub trait Inputs: Sealed + Send + 'static {
     /// What the closure gets.
     type Refs<'a>;
@@ -218,6 +250,14 @@ impl<T: Send + Sync + 'static> Inputs for Vec<Handle<T>> {
 }
 
 /// The values behind a `Vec` of handles, in its order.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// let part = |n: u32| task.node(format!("part-{n}")).writes(0).run(move |(), out| *out = n);
+/// let parts: Vec<_> = (0..4).map(part).collect();
+/// task.node("sum").reads(parts).writes(0).run(|parts, sum| *sum = parts.sum::<u32>());
+/// ```
 pub struct Each<'a, T> {
     wired: std::slice::Iter<'a, Option<Reader<T>>>,
     turn: &'a Turn<'a>,

@@ -10,6 +10,18 @@ use crate::record::{BoundCheck, Cause, JobRecord};
 use crate::words::printable;
 
 /// How one job went. Its `Display` says so in a line.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// let builder = dagtime::Runtime::builder().task(task).cores(1).jobs(3).on_job(move |job| {
+///     assert_eq!((job.task(), job.response()), ("filter", Some(ms(3))));
+///     println!("{job}");
+/// });
+/// builder.simulate()?;
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 #[derive(Clone)]
 pub struct Job {
     plan: Arc<Plan>,

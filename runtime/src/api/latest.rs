@@ -10,6 +10,14 @@ use parking_lot::RwLock;
 const COPIES: usize = 4;
 
 /// Sets the value of a [`latest`](crate::Node::latest) node, before the start or during the run.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// let (target, mut setter) = task.node("target").latest(20.0_f32);
+/// task.node("heat").reads(target).writes(false).run(|target, on| *on = *target > 19.0);
+/// setter.set(21.5);
+/// ```
 pub struct Setter<T>(Arc<Latest<T>>);
 
 /// The setter writes only a copy that is not current, so the current one can always be read.

@@ -32,6 +32,15 @@ impl Builder {
     /// It needs no functions bound. Unless it is to [measure the platform](Self::measure_platform),
     /// it needs no privileges either, and no machine with that many cores.
     ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// # task.node("work").wcet(ms(3)).synthetic();
+    /// let analysis = dagtime::Runtime::builder().task(task).cores(64).analyze()?;
+    /// assert_eq!(analysis.tasks()[0].bound(), ms(3));
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// [`Input`](crate::ErrorKind::Input) for a mistake in a task or an option, and
@@ -48,6 +57,13 @@ impl Builder {
     }
 
     /// Admits the tasks, allocates all that their jobs need, and starts releasing them.
+    ///
+    /// ```no_run
+    /// # fn example(task: dagtime::Task) -> Result<(), dagtime::Error> {
+    /// let runtime = dagtime::Runtime::builder().task(task).cores(2).start()?;
+    /// println!("{}", runtime.analysis());
+    /// # Ok(()) }
+    /// ```
     ///
     /// # Errors
     ///

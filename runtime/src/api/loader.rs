@@ -96,6 +96,11 @@ impl Loader {
 
     /// Reads these files and folders. The path `-` is standard input.
     ///
+    /// ```no_run
+    /// let set = dagtime::Loader::new().costs("wcets.csv").load(["lidar.dot", "planner.dot"])?;
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// If an option is wrong, or a file cannot be read or understood. The message gives the place.

@@ -15,6 +15,16 @@ use crate::dispatch::NodeError;
 /// [`Task::node`] begins one. One of the `run` methods gives it its code, adds it and returns the
 /// [`Handle`] by which later nodes read its output.
 ///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// let mut tick = 0;
+/// let clock = task.node("clock").wcet(ms(1)).writes(0_u64).run(move |(), now| {
+///     tick += 1;
+///     *now = tick;
+/// });
+/// ```
+///
 /// # State
 ///
 /// What the closure captures is the node's own state, and lasts from job to job. Each *slot* of
@@ -43,11 +53,21 @@ impl Draft<'_> {
     }
 }
 
-impl<'t> Node<'t> {
-    pub(super) fn new(task: &'t mut Task, name: String) -> Self {
-        Self { draft: Draft { task, name, wcet: None, after: Vec::new() }, inputs: (), output: () }
+impl Task {
+    /// Begins a node.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let one = task.node("one").wcet(ms(1)).writes(0).run(|(), out| *out = 1);
+    /// ```
+    pub fn node(&mut self, name: impl Into<String>) -> Node<'_> {
+        let draft = Draft { task: self, name: name.into(), wcet: None, after: Vec::new() };
+        Node { draft, inputs: (), output: () }
     }
+}
 
+impl Node<'_> {
     /// Adds a node that keeps its core busy for its WCET: a stand-in for code yet to be written.
     pub fn synthetic(self) -> Handle<()> {
         self.draft.add(&[], None, Group::new(Code::Synthetic))
@@ -57,6 +77,13 @@ impl<'t> Node<'t> {
     /// `initial`. This is how a job released by the timer gets input, such as a set point.
     ///
     /// The node copies the value with [`Clone::clone_from`], so all its readers see the same one.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let (gain, mut knob) = task.node("gain").latest(1.0_f32);
+    /// knob.set(0.5);
+    /// ```
     pub fn latest<T: Clone + Send + Sync + 'static>(self, initial: T) -> (Handle<T>, Setter<T>) {
         let (setter, latest) = latest::new(&initial);
         (self.writes(initial).run(move |(), output| latest.copy_to(output)), setter)
@@ -90,12 +117,27 @@ impl<I: Inputs, O: Clone + Send + Sync + 'static> Node<'_, I, O> {
 
     /// Makes the node wait for others whose outputs it does not read: a handle, or a tuple or a
     /// `Vec` of them.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let open = task.node("open").run(|(), ()| ());
+    /// task.node("close").after(open).run(|(), ()| ());
+    /// ```
     pub fn after(mut self, nodes: impl Inputs) -> Self {
         nodes.sources(&mut self.draft.after);
         self
     }
 
     /// Adds the node. In each job, `code` gets the inputs and the output.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let (raw, sensor) = task.input(0_u16);
+    /// let volts = task.node("scale").wcet(ms(1)).reads(raw).writes(0.0);
+    /// let volts = volts.run(|raw, volts| *volts = f32::from(*raw) / 1000.0);
+    /// ```
     pub fn run<F>(self, mut code: F) -> Handle<O>
     where
         F: FnMut(I::Refs<'_>, &mut O) + Clone + Send + 'static,
@@ -108,6 +150,17 @@ impl<I: Inputs, O: Clone + Send + Sync + 'static> Node<'_, I, O> {
 
     /// Adds a node that can fail. An error, like a panic, fails the job and skips the nodes that
     /// come after this one. Later jobs run.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let (raw, sensor) = task.input(0_i32);
+    /// task.node("narrow").reads(raw).writes(0).try_run(|raw, byte| {
+    ///     *byte = u8::try_from(*raw)?;
+    ///     Ok(())
+    /// });
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
     pub fn try_run<F>(self, mut code: F) -> Handle<O>
     where
         F: FnMut(I::Refs<'_>, &mut O) -> Result<(), NodeError> + Clone + Send + 'static,
@@ -117,6 +170,17 @@ impl<I: Inputs, O: Clone + Send + Sync + 'static> Node<'_, I, O> {
 
     /// Like [`try_run`](Self::try_run), for state that cannot be cloned, such as a device.
     /// `state` is called once for each slot, by the thread that starts the runtime.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// use std::io::Read;
+    ///
+    /// let open = || std::fs::File::open("/dev/urandom").expect("the device opens");
+    /// let noise = task.node("noise").writes([0; 16]);
+    /// noise.try_run_with(open, |device, (), bytes| Ok(device.read_exact(bytes)?));
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
     pub fn try_run_with<S, F>(
         self,
         mut state: impl FnMut() -> S + Send + 'static,
@@ -157,6 +221,14 @@ impl<I: Inputs, T: Clone + Send + Sync + 'static> Node<'_, I, Vec<T>> {
     ///
     /// `code` gets the inputs, the index of its chunk's first element, and the chunk. Each chunk
     /// has its own clone of it. Readers of the handle wait for all chunks, and get the whole.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// // Four nodes, of 256 elements each.
+    /// let ramp = task.node("ramp").wcet(ms(1)).writes(vec![0; 1024]);
+    /// ramp.run_chunks(256, |(), start, chunk| chunk.iter_mut().zip(start..).for_each(|(x, i)| *x = i));
+    /// ```
     pub fn run_chunks<F>(self, size: usize, mut code: F) -> Handle<Vec<T>>
     where
         F: FnMut(I::Refs<'_>, usize, &mut [T]) + Clone + Send + 'static,

@@ -27,6 +27,11 @@ impl RunFolder {
     /// Writes `report.html`, which works offline, and `trace.json` for Perfetto into the folder
     /// `out`, as `dagtime report` does. That may be the run's own folder.
     ///
+    /// ```no_run
+    /// dagtime::RunFolder::open("results")?.chart_job(1742).write_report("job-1742")?;
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// If a log cannot be read, the job to chart is not in it, or a file cannot be written.

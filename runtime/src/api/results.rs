@@ -28,6 +28,14 @@ const VERDICTS: usize = 4096;
 /// application: if that falls behind by more than the task's [buffers](crate::Task::buffers), values
 /// are dropped, and 4,096 jobs later verdicts too. [`lost`](Self::lost) counts both, and so does a
 /// [warning](crate::Summary::warnings).
+///
+/// ```no_run
+/// # fn example(results: dagtime::Results<f32>) -> Result<(), dagtime::Error> {
+/// for delivery in results {
+///     println!("{}: {:?}", delivery.job(), delivery.value());
+/// }
+/// # Ok(()) }
+/// ```
 pub struct Results<T> {
     receiver: Receiver<Delivery<T>>,
     lost: Arc<AtomicU64>,
@@ -35,6 +43,15 @@ pub struct Results<T> {
 
 impl<T> Results<T> {
     /// The next delivery, if there is one already. It never waits, so a real-time thread may poll.
+    ///
+    /// ```no_run
+    /// # fn example(mut results: dagtime::Results<f32>) -> Result<(), dagtime::Error> {
+    /// let mut newest = None;
+    /// while let Ok(delivery) = results.try_next() {
+    ///     newest = delivery.value().copied().or(newest);
+    /// }
+    /// # Ok(()) }
+    /// ```
     ///
     /// # Errors
     ///
@@ -76,6 +93,15 @@ impl<T> fmt::Debug for Results<T> {
 }
 
 /// One job's verdict and result. It holds one of the task's buffers until it is dropped.
+///
+/// ```no_run
+/// # fn example(delivery: dagtime::Delivery<f32>) -> Result<(), dagtime::Error> {
+/// match delivery.value() {
+///     Some(distance) => println!("{distance} m"),
+///     None => eprintln!("{}", delivery.job()),
+/// }
+/// # Ok(()) }
+/// ```
 pub struct Delivery<T> {
     job: Job,
     /// With the spare buffer that it came from.

@@ -21,6 +21,15 @@ use crate::{exec, os, record};
 ///
 /// A forked child has none of those threads. Its copy of the runtime refuses to stop, wait or
 /// release, and dropping that copy does nothing to the parent's run.
+///
+/// ```no_run
+/// # let ms = std::time::Duration::from_millis;
+/// # fn example(task: dagtime::Task) -> Result<(), dagtime::Error> {
+/// let runtime = dagtime::Runtime::builder().task(task).cores(2).start()?;
+/// std::thread::sleep(ms(500));
+/// println!("{}", runtime.stop()?);
+/// # Ok(()) }
+/// ```
 #[must_use = "dropping a runtime stops it"]
 pub struct Runtime {
     handle: Arc<exec::Handle>,
@@ -64,6 +73,13 @@ impl Runtime {
     /// Waits until every task has had its [jobs](Builder::jobs), or the run is stopped. By then the
     /// logs are complete, every hook has been called and every result delivered.
     ///
+    /// ```no_run
+    /// # fn example(task: dagtime::Task) -> Result<(), dagtime::Error> {
+    /// let summary = dagtime::Runtime::builder().task(task).jobs(100).start()?.wait()?;
+    /// assert_eq!(summary.tasks()[0].jobs(), 100);
+    /// # Ok(()) }
+    /// ```
+    ///
     /// # Errors
     ///
     /// At once, if the wait would never end: in a node or a hook of this run, or of a run that this
@@ -101,6 +117,12 @@ impl Runtime {
 
     /// Ends the releases, gives the jobs under way their [grace](Builder::grace), cancels what is
     /// left and [waits](Self::wait). A node that never returns does not hold it up.
+    ///
+    /// ```no_run
+    /// # fn example(runtime: dagtime::Runtime) -> Result<(), dagtime::Error> {
+    /// runtime.stop()?.warnings().iter().for_each(|warning| eprintln!("{warning}"));
+    /// # Ok(()) }
+    /// ```
     ///
     /// # Errors
     ///

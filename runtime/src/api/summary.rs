@@ -16,6 +16,16 @@ use crate::words::{count, printable, printable_lines};
 
 /// A run's totals, so far or at its end. Its `Display` has the [verdict](Self::verdict), and then
 /// a line for each task, chain and warning.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// let summary = dagtime::Runtime::builder().task(task).cores(1).jobs(100).simulate()?;
+/// assert!(summary.warnings().is_empty());
+/// println!("{summary}");
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct Summary {
     record: record::Summary,
@@ -100,6 +110,12 @@ impl Summary {
     /// These WCETs are estimates, not proofs: they cover only the inputs and the interference that
     /// this run met.
     ///
+    /// ```no_run
+    /// # fn example(runtime: dagtime::Runtime) -> Result<(), dagtime::Error> {
+    /// runtime.stop()?.save_profile("wcets.toml", 0.5)?;
+    /// # Ok(()) }
+    /// ```
+    ///
     /// # Errors
     ///
     /// If the margin is negative, a node was never timed, or the file cannot be written.
@@ -123,6 +139,17 @@ impl fmt::Display for Summary {
 }
 
 /// One task's totals.
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// # task.node("work").wcet(ms(3)).synthetic();
+/// let summary = dagtime::Runtime::builder().task(task).cores(1).jobs(100).simulate()?;
+/// let filter = &summary.tasks()[0];
+/// assert_eq!((filter.bound_held(), filter.missed_deadline()), (100, 0));
+/// assert_eq!(filter.max(), Some(ms(3)));
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 #[derive(Debug, Clone)]
 pub struct TaskSummary {
     record: record::TaskSummary,

@@ -11,7 +11,6 @@ use super::ends::{Ends, ReadEnd};
 use super::input_pool::InputPool;
 use super::inputs::{Context, Handle, Inputs, Source, ThisJob};
 use super::memory::{Erased, Graph, Step, Turn, Wiring};
-use super::node::Node;
 use super::results::{self, Outlet, Results};
 use super::trigger::{self, Inlet, Trigger};
 use crate::analysis::TaskPlan;
@@ -30,6 +29,14 @@ const MAX_BUFFERS: usize = 65_536;
 ///
 /// A mistake that the compiler cannot see, such as a name used twice, is reported by
 /// [`Builder::analyze`](crate::Builder::analyze) and [`Builder::start`](crate::Builder::start).
+///
+/// ```
+/// # let ms = std::time::Duration::from_millis;
+/// let mut task = dagtime::Task::new("stereo").period(ms(25)).deadline(ms(20));
+/// let eyes = ["left", "right"].map(|name| task.node(name).wcet(ms(4)).writes(0).run(|(), x| *x = 1));
+/// let depth = task.node("depth").wcet(ms(6)).reads((eyes[0], eyes[1])).writes(0);
+/// depth.run(|(left, right), depth: &mut i32| *depth = left - right);
+/// ```
 pub struct Task {
     /// Tells this task's handles from all others'.
     pub(super) id: u64,
@@ -148,7 +155,7 @@ impl Task {
     }
 
     /// Sets how soon after its release a job is due: the period unless given. If it is longer, jobs
-    /// may overlap; see [what that means for state](Node#state).
+    /// may overlap; see [what that means for state](crate::Node#state).
     #[must_use]
     pub fn deadline(self, deadline: Duration) -> Self {
         Self { deadline: Some(deadline), ..self }
@@ -196,14 +203,16 @@ impl Task {
         Self { buffers, ..self }
     }
 
-    /// Begins a node.
-    pub fn node(&mut self, name: impl Into<String>) -> Node<'_> {
-        Node::new(self, name.into())
-    }
-
     /// Makes the application release the task's jobs, in place of the timer, each with a `T`.
     ///
     /// Nodes read that value through the handle. The input buffers are clones of `initial`.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let (frame, camera) = task.input(vec![0_u8; 640 * 480]);
+    /// task.node("peak").reads(frame).writes(None).run(|frame, peak| *peak = frame.iter().copied().max());
+    /// ```
     pub fn input<T: Clone + Send + Sync + 'static>(
         &mut self,
         initial: T,
@@ -219,6 +228,13 @@ impl Task {
     ///
     /// The output is swapped with a spare buffer, not copied. So that node finds some earlier
     /// job's value in its output, not always the last, and should overwrite all of it.
+    ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// let count = task.node("count").reads(dagtime::ThisJob).writes(0).run(|job, n| *n = job.job());
+    /// let counts = task.results(count);
+    /// ```
     pub fn results<T: Clone + Send + Sync + 'static>(&mut self, output: Handle<T>) -> Results<T> {
         let (outlet, results) = results::new::<T>();
         self.add_outlet(output.source, outlet);
@@ -240,6 +256,15 @@ impl Task {
 
     /// Makes the node or loop named `to` wait for the one named `from`.
     ///
+    /// ```
+    /// # let ms = std::time::Duration::from_millis;
+    /// # let mut task = dagtime::Task::new("filter").period(ms(10));
+    /// task.node("lock").wcet(ms(1)).synthetic();
+    /// task.node("move").wcet(ms(2)).synthetic();
+    /// task.edge("lock", "move")?;
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
+    ///
     /// # Errors
     ///
     /// If either is not in the task yet. A cycle is found when the task is analysed or started.
@@ -249,7 +274,15 @@ impl Task {
     }
 
     /// Gives a node of a [loaded](Task::load) task its code. What the closure captures is
-    /// [the node's state](Node#state).
+    /// [the node's state](crate::Node#state).
+    ///
+    /// ```no_run
+    /// let mut task = dagtime::Task::load("camera.toml")?;
+    /// task.bind("capture", |job| if job.cancelled() { Err("too late".into()) } else { Ok(()) })?;
+    /// // The other nodes only burn their WCETs.
+    /// let task = task.synthetic();
+    /// # Ok::<(), dagtime::Error>(())
+    /// ```
     ///
     /// # Errors
     ///

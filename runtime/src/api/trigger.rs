@@ -15,6 +15,16 @@ use crate::{exec, os};
 /// makes one.
 ///
 /// Any thread may use it, a real-time one too: it never allocates, not even for an error.
+///
+/// ```no_run
+/// # let ms = std::time::Duration::from_millis;
+/// # let mut task = dagtime::Task::new("filter").period(ms(10));
+/// let (sample, sensor) = task.input(0.0_f32);
+/// task.node("check").wcet(ms(1)).reads(sample).run(|sample, ()| assert!(sample.is_finite()));
+/// let runtime = dagtime::Runtime::builder().task(task).start()?;
+/// sensor.release(|sample| *sample = 0.25)?;
+/// # Ok::<(), dagtime::Error>(())
+/// ```
 pub struct Trigger<T> {
     link: Arc<Link>,
     input: PhantomData<fn(&mut T)>,
@@ -41,6 +51,12 @@ impl<T: 'static> Trigger<T> {
     ///
     /// `fill` gets a buffer that still holds an earlier job's input.
     ///
+    /// ```no_run
+    /// # fn example(camera: dagtime::Trigger<Vec<u8>>, pixels: &[u8]) -> Result<(), dagtime::Error> {
+    /// let job = camera.release(|frame| frame.copy_from_slice(pixels))?;
+    /// # Ok(()) }
+    /// ```
+    ///
     /// # Errors
     ///
     /// [`Refused`](crate::ErrorKind::Refused) if the runtime is not running, if every
@@ -56,6 +72,12 @@ impl<T: 'static> Trigger<T> {
     ///
     /// The bound holds only for a job that is released on time. In reservations the time since `at`
     /// also comes off the job's budgets, which keeps other jobs safe; `release` leaves them whole.
+    ///
+    /// ```no_run
+    /// # fn example(sensor: dagtime::Trigger<f32>, taken: std::time::Instant) -> Result<(), dagtime::Error> {
+    /// sensor.release_at(taken, |sample| *sample = 0.25)?;
+    /// # Ok(()) }
+    /// ```
     ///
     /// # Errors
     ///

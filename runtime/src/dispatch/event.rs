@@ -6,6 +6,13 @@
 use crate::model::{Nanos, NodeId};
 
 /// What a node may fail with.
+///
+/// ```
+/// fn parse(text: &str) -> Result<u32, dagtime::NodeError> {
+///     Ok(text.parse()?)
+/// }
+/// assert!(parse("many").is_err());
+/// ```
 pub type NodeError = Box<dyn std::error::Error + Send + Sync>;
 
 /// One thing that happened.
@@ -117,6 +124,14 @@ pub struct Fault {
 }
 
 /// How a job ended.
+///
+/// ```
+/// let builder = dagtime::Runtime::builder().on_job(|job| {
+///     if job.outcome() == dagtime::Outcome::Failed {
+///         eprintln!("{job}");
+///     }
+/// });
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]

@@ -8,6 +8,10 @@ use crate::model::{Nanos, Workload};
 ///
 /// After a pause of the process, many releases fall due at once. If they do not all fit, the oldest
 /// of them are skipped under every rule.
+///
+/// ```
+/// let builder = dagtime::Runtime::builder().overload(dagtime::Overload::Queue(8));
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Overload {
@@ -30,6 +34,10 @@ impl Default for Overload {
 }
 
 /// What becomes of a job that has spent its reservations' budgets.
+///
+/// ```
+/// let builder = dagtime::Runtime::builder().overrun(dagtime::Overrun::Cancel);
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Overrun {
@@ -42,6 +50,10 @@ pub enum Overrun {
 
 /// What becomes of a release that is *early*: one that comes sooner after the earlier ones than the
 /// task's period and jitter allow.
+///
+/// ```
+/// let builder = dagtime::Runtime::builder().early_release(dagtime::EarlyRelease::Refuse);
+/// ```
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum EarlyRelease {

@@ -10,6 +10,14 @@ use crate::dispatch::{JobEnd, Outcome};
 use crate::model::{Nanos, NodeId};
 
 /// Why a job exceeded its bound or its deadline.
+///
+/// ```
+/// let builder = dagtime::Runtime::builder().on_miss(|job| {
+///     if job.cause() == Some(dagtime::Cause::Overrun) {
+///         eprintln!("the WCET of {:?} is too small", job.node());
+///     }
+/// });
+/// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
