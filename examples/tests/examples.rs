@@ -68,13 +68,32 @@ fn the_guides_program_is_profiled_then_admitted_and_measured() {
 }
 
 #[test]
+fn the_two_rate_example_brakes_and_fits_the_guide() {
+    let source = include_str!("../src/bin/two_rates.rs");
+    assert!(source.lines().count() < 50 && include_str!("../../docs/guide.md").contains(source));
+    let Some(_turn) = common::realtime() else { return };
+    let out = run(env!("CARGO_BIN_EXE_two_rates"), "", Path::new("."));
+    assert!(out.contains("braking at ") && out.contains("chain braking: latency bound"), "{out}");
+}
+
+#[test]
+fn the_reference_system_carries_its_scans_to_the_vehicle() {
+    let Some(_turn) = common::realtime() else { return };
+    let out = run_measured(env!("CARGO_BIN_EXE_reference_system"), &[""], Path::new("."));
+    assert!(out.contains("reached the vehicle, whole and in order"), "{out}");
+}
+
+#[test]
 fn the_guides_code_is_the_programs() {
     let unindented = |text: &str| text.lines().map(str::trim).collect::<Vec<_>>().join("\n");
-    let program = unindented(include_str!("../src/bin/guide.rs"));
+    let program = unindented(concat!(
+        include_str!("../src/bin/guide.rs"),
+        include_str!("../src/bin/two_rates.rs")
+    ));
     let blocks: Vec<_> = include_str!("../../docs/guide.md").split("```rust\n").skip(1).collect();
     assert!(blocks.len() >= 4);
     for block in blocks {
         let code = unindented(block.split("```").next().unwrap());
-        assert!(program.contains(&code), "guide.rs lacks:\n{code}");
+        assert!(program.contains(&code), "no example has:\n{code}");
     }
 }

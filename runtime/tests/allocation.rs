@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::SeqCst};
 use std::time::Duration;
 
 use dagtime::{
-    Builder, ErrorReason, Outcome, Overload, Policy, ReservationKind, Results, Runtime, Task,
-    ThisJob,
+    Builder, ErrorReason, Handle, Link, Outcome, Overload, Policy, ReservationKind, Results,
+    Runtime, Task, ThisJob,
 };
 
 const JOBS: u64 = 1000;
@@ -51,7 +51,8 @@ unsafe impl GlobalAlloc for Counting {
 static ALLOCATOR: Counting = Counting;
 
 /// Uses every way of passing data, in a graph wider than the cores and than a deque's first buffer.
-fn graph(task: &mut Task, width: usize, allocate: bool) -> Results<Vec<u64>> {
+/// It returns the output of a loop, and its results.
+fn graph(task: &mut Task, width: usize, allocate: bool) -> (Handle<Vec<u64>>, Results<Vec<u64>>) {
     let wcet = Duration::from_micros(2);
     let (gain, _) = task.node("gain").wcet(wcet).latest(vec![2_u64]);
     let parts = task.node("parts").wcet(wcet).reads((ThisJob, gain)).writes(vec![0; width]);
@@ -66,18 +67,47 @@ fn graph(task: &mut Task, width: usize, allocate: bool) -> Results<Vec<u64>> {
             drop(std::hint::black_box(Box::new(0)));
         }
     });
-    task.results(sum)
+    (parts, task.results(sum))
 }
 
-/// Runs a task that the timer releases, or that this thread does, or both. Returns the calls.
+/// Each kind of link: for a vector, for plain data, and for a function that has no output.
+#[derive(Clone, Copy)]
+struct Links(Link<Vec<u64>>, Link<u64>, Link<[u64; 8]>);
+
+/// How often a node has found a published value on all three links.
+static LINK_READS: AtomicU64 = AtomicU64::new(0);
+
+fn link(task: &mut Task, parts: Handle<Vec<u64>>, own: Links, other: Links) {
+    let node = task.node("link").wcet(Duration::from_micros(2));
+    let node = node.reads((ThisJob, other.0, other.1)).writes(0);
+    let output = node.try_run(move |(job, parts, number), output| {
+        *output = job.job();
+        job.write_link(own.2)?.fill(job.job());
+        let ages = [parts.age(), number.age(), job.read_link(other.2)?.age()];
+        LINK_READS.fetch_add(ages.iter().all(Option::is_some).into(), SeqCst);
+        Ok(())
+    });
+    task.publish(parts, own.0);
+    task.publish(output, own.1);
+    task.write_link("link", own.2, [0; 8]).unwrap();
+    task.read_link("link", other.2).unwrap();
+}
+
+/// Runs a task that the timer releases, or that this thread does, or both, linked in a loop.
+/// Returns the calls.
 fn calls(builder: Builder, sources: &[bool], width: usize, allocate: bool) -> u64 {
     let mut builder = builder.cores(2).overload(Overload::Queue(2000));
     let (mut triggers, mut results) = (Vec::new(), Vec::new());
-    for &manual in sources {
+    let links = [(); 2].map(|()| Links(Link::for_vec(), Link::new(), Link::new()));
+    for (index, &manual) in sources.iter().enumerate() {
         let period = Duration::from_millis(1);
         let mut task = Task::new(manual.to_string()).period(period).buffers(2 * JOBS as usize);
         triggers.extend(manual.then(|| task.input(0_u64).1));
-        results.push(graph(&mut task, width, allocate));
+        let (parts, sums) = graph(&mut task, width, allocate);
+        results.push(sums);
+        if sources.len() == 2 {
+            link(&mut task, parts, links[index], links[1 - index]);
+        }
         builder = builder.task(task);
     }
     let runtime = builder.start().unwrap();
@@ -168,6 +198,7 @@ fn a_thousand_jobs_allocate_nothing() {
             0,
             "{kind}"
         );
+        assert!(LINK_READS.swap(0, SeqCst) > 0, "{kind}");
     }
     assert!(calls(Runtime::builder(), &[true], 6, true) >= 2 * JOBS, "the count is blind");
 }

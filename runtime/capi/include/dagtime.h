@@ -190,11 +190,38 @@ typedef enum {
 // What a running node can know of its job. It lasts until the node returns.
 typedef struct dagtime_context dagtime_context;
 
+// Carries values from one node to nodes of other tasks. A reader gets the newest value that a
+// completed job wrote. Nobody waits, and no value is torn.
+typedef struct dagtime_link dagtime_link;
+
 // Tasks on cores: first set up, then started once.
 typedef struct dagtime_runtime dagtime_runtime;
 
 // A graph of nodes with its timing.
 typedef struct dagtime_task dagtime_task;
+
+// One chain's bounds. They hold while its tasks keep to their WCETs and their jobs complete.
+typedef struct {
+  // The longest time from a release of its first task to the end of the first job of its last
+  // task that uses that job's data, or newer data.
+  uint64_t latency_bound_ns;
+  // The same from any instant, which adds the wait for the first task's next release.
+  uint64_t reaction_bound_ns;
+  // 0 if it has none.
+  uint64_t deadline_ns;
+} dagtime_chain_bounds;
+
+// One chain's measured latencies. The times are 0 until there is one.
+typedef struct {
+  // For how many releases of the first task the latency was measured.
+  uint64_t measured;
+  uint64_t exceeded_bound;
+  uint64_t missed_deadline;
+  uint64_t min_ns;
+  uint64_t p50_ns;
+  uint64_t p99_ns;
+  uint64_t max_ns;
+} dagtime_chain_stats;
 
 // One job's verdict. It and its strings last until the hook returns.
 typedef struct {
@@ -238,6 +265,10 @@ typedef struct {
   dagtime_policy policy;
   // Zero.
   uint32_t reserved;
+  // The longest response beside the other tasks, with every cost that the run charges.
+  uint64_t response_bound_ns;
+  // When the timer first releases it: the offset that was given or chosen.
+  uint64_t offset_ns;
 } dagtime_bounds;
 
 // One task's totals. The response times are those of completed jobs, and 0 if there are none.
@@ -285,6 +316,66 @@ typedef int (*dagtime_node_fn)(void *user, const dagtime_context *context);
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+// Names a path of data through the `count` tasks named in `tasks`, each linked to the next. Admission
+// holds its latency to `deadline_ns`, unless that is 0. Loaded tasks bring their file's chains. An
+// unknown task or a missing link is found when the runtime analyses or starts the tasks.
+dagtime_status dagtime_runtime_add_chain(const dagtime_runtime *runtime,
+                                         const char *name,
+                                         const char *const *tasks,
+                                         size_t count,
+                                         uint64_t deadline_ns);
+
+// Like dagtime_runtime_bounds(), for the chain of this name.
+dagtime_status dagtime_runtime_chain_bounds(const dagtime_runtime *runtime,
+                                            const char *name,
+                                            dagtime_chain_bounds *out,
+                                            size_t size);
+
+// Like dagtime_runtime_stats(), for the chain of this name.
+dagtime_status dagtime_runtime_chain_stats(const dagtime_runtime *runtime,
+                                           const char *name,
+                                           dagtime_chain_stats *out,
+                                           size_t size);
+
+// Makes a link for values of `size` bytes, from 1 to 256 MiB. Until a job publishes one, readers get
+// a copy of `initial`, or zeros if that is null. Free it with dagtime_link_free().
+dagtime_status dagtime_link_new(size_t size,
+                                const void *initial,
+                                dagtime_link **out);
+
+// Frees a link. Nodes pass it to the functions below, so it must last until their runtime has
+// stopped. Null is allowed.
+void dagtime_link_free(dagtime_link *link);
+
+// Makes a node the link's one writer; see dagtime_context_write_link(). This is also how a link of
+// a task file comes to carry values.
+dagtime_status dagtime_task_write_link(dagtime_task *task,
+                                       const char *node,
+                                       const dagtime_link *link);
+
+// Makes a node a reader of the link; see dagtime_context_read_link(). A link without exactly one
+// writer, in another task, is found when the runtime analyses or starts the tasks.
+dagtime_status dagtime_task_read_link(dagtime_task *task,
+                                      const char *node,
+                                      const dagtime_link *link);
+
+// The value that this job will publish if it completes, to update in place until the node returns.
+// It is aligned to 16 bytes, and holds what the last job in this slot left. Null if this node is not
+// the link's writer, or for null. Call it on the node's own thread.
+void *dagtime_context_write_link(const dagtime_context *context,
+                                 const dagtime_link *link);
+
+// The newest value that the link had when this node started. It is aligned to 16 bytes, and stays
+// the same until the node returns. Null if this node is no reader of the link, or for null.
+const void *dagtime_context_read_link(const dagtime_context *context, const dagtime_link *link);
+
+// Whether a job wrote the value that dagtime_context_read_link() gives. If so, `age_ns` gets the
+// time since that job's release, and `job` its number; either may be null.
+bool dagtime_context_link_age(const dagtime_context *context,
+                              const dagtime_link *link,
+                              uint64_t *age_ns,
+                              uint64_t *job);
 
 // Sets how many cores run jobs: all that the starting thread may use, unless given.
 dagtime_status dagtime_runtime_set_cores(const dagtime_runtime *runtime, size_t cores);
@@ -365,9 +456,10 @@ dagtime_status dagtime_runtime_set_logs(const dagtime_runtime *runtime,
 // With false, single nodes are not timed.
 dagtime_status dagtime_runtime_set_recording(const dagtime_runtime *runtime, bool recording);
 
-// With true, one task runs to be timed for dagtime_runtime_save_profile(). Its nodes need no WCETs,
-// and it need not be admitted.
-dagtime_status dagtime_runtime_set_profiling(const dagtime_runtime *runtime, bool profiling);
+// With true, the tasks run to be timed for dagtime_runtime_save_profile(). Their nodes need no WCETs,
+// and they need not be admitted.
+dagtime_status dagtime_runtime_set_profiling(const dagtime_runtime *runtime,
+                                             bool profiling);
 
 // Calls `function` for each job that ends. `user` may be null. Set it before the start.
 dagtime_status dagtime_runtime_on_job(const dagtime_runtime *runtime,
@@ -507,6 +599,10 @@ dagtime_status dagtime_task_set_deadline(dagtime_task *task, uint64_t deadline_n
 // Sets how long after its place in the rhythm a release may come: none unless given. Admission then
 // guarantees the deadline of every job k that is released between k periods and `jitter_ns` later.
 dagtime_status dagtime_task_set_jitter(dagtime_task *task, uint64_t jitter_ns);
+
+// Sets how long after the start the timer first releases the task. Without one it is 0, unless
+// admission chooses another to meet a chain's deadline.
+dagtime_status dagtime_task_set_offset(dagtime_task *task, uint64_t offset_ns);
 
 // Makes dagtime_runtime_release() release the task's jobs, in place of the timer, each with an input
 // of `size` bytes, which may be 0. `buffers` inputs can wait, beyond those of the jobs under way.

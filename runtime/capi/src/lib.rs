@@ -5,6 +5,8 @@
 // Every function has the same contract, which the header states once.
 #![allow(clippy::missing_safety_doc)]
 
+mod chain;
+mod link;
 mod options;
 mod reason;
 mod report;

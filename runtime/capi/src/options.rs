@@ -352,8 +352,8 @@ pub extern "C" fn dagtime_runtime_set_recording(
     set(runtime, Builder::recording, Ok(recording))
 }
 
-/// With true, one task runs to be timed for dagtime_runtime_save_profile(). Its nodes need no WCETs,
-/// and it need not be admitted.
+/// With true, the tasks run to be timed for dagtime_runtime_save_profile(). Their nodes need no WCETs,
+/// and they need not be admitted.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_runtime_set_profiling(
     runtime: Option<&Runtime>,

@@ -25,6 +25,10 @@ pub struct Bounds {
     pub policy: Policy,
     /// Zero.
     pub reserved: u32,
+    /// The longest response beside the other tasks, with every cost that the run charges.
+    pub response_bound_ns: u64,
+    /// When the timer first releases it: the offset that was given or chosen.
+    pub offset_ns: u64,
 }
 
 /// One task's totals. The response times are those of completed jobs, and 0 if there are none.
@@ -100,7 +104,7 @@ pub struct Job {
 /// A hook. It runs on an ordinary thread, one call at a time, and may allocate and print.
 pub type JobFn = Option<unsafe extern "C" fn(user: *mut c_void, job: *const Job)>;
 
-fn nanos(time: impl Into<Option<Duration>>) -> u64 {
+pub fn nanos(time: impl Into<Option<Duration>>) -> u64 {
     time.into().map_or(0, |time| time.as_nanos().try_into().unwrap_or(u64::MAX))
 }
 
@@ -140,7 +144,7 @@ fn hook(function: JobFn, user: *mut c_void) -> Result<impl FnMut(&dagtime::Job) 
 
 /// Writes as much of `value` as the caller's header knew of, and zeros for what only it knows of.
 /// `T` must not end in padding, where a later release could put a field.
-unsafe fn fill<T>(out: *mut T, size: usize, value: impl FnOnce() -> Result<T>) -> Status {
+pub unsafe fn fill<T>(out: *mut T, size: usize, value: impl FnOnce() -> Result<T>) -> Status {
     guard(|| {
         required((!out.is_null()).then_some(()), "out")?;
         let value = value()?;
@@ -194,6 +198,8 @@ pub unsafe extern "C" fn dagtime_runtime_bounds(
             slots: task.slots(),
             policy: policy.map_or(Policy::Best, |(ours, _)| *ours),
             reserved: 0,
+            response_bound_ns: nanos(task.response_bound()),
+            offset_ns: nanos(task.offset()),
         })
     };
     // SAFETY: the header's contract.

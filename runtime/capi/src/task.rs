@@ -14,12 +14,17 @@ pub const DAGTIME_UNKNOWN_WCET: u64 = 0xFFFF_FFFF_FFFF_FFFF;
 
 const MAX_INPUT: usize = 1 << 30;
 
-/// A job's input, aligned for any of C's own types.
+/// A job's input or a link's value, aligned for any of C's own types.
 pub type Bytes = Vec<Block>;
 
 #[derive(Clone, Copy)]
 #[repr(align(16))]
 pub struct Block(#[expect(dead_code, reason = "only C reads it")] MaybeUninit<[u8; 16]>);
+
+/// At least `size` bytes of zeros.
+pub fn zeroed(size: usize) -> Bytes {
+    vec![Block(MaybeUninit::zeroed()); size.div_ceil(size_of::<Block>())]
+}
 
 /// A graph of nodes with its timing.
 pub struct Task {
@@ -35,7 +40,7 @@ pub struct Input {
 }
 
 impl Task {
-    fn get(&mut self) -> Result<&mut dagtime::Task> {
+    pub fn get(&mut self) -> Result<&mut dagtime::Task> {
         self.task.as_mut().ok_or_else(given_away)
     }
 
@@ -68,7 +73,7 @@ pub unsafe fn create<T>(out: *mut *mut T, make: impl FnOnce() -> Result<T>) -> S
 }
 
 /// What a running node can know of its job. It lasts until the node returns.
-pub struct Context<'a>(dagtime::Context<'a>, Cell<Option<NodeError>>);
+pub struct Context<'a>(pub dagtime::Context<'a>, Cell<Option<NodeError>>);
 
 /// A node's code. It runs on a real-time thread, so it should not allocate, lock or do I/O.
 /// Anything but 0 fails the job and skips the nodes after this one.
@@ -169,6 +174,13 @@ pub extern "C" fn dagtime_task_set_jitter(task: Option<&mut Task>, jitter_ns: u6
     guard(|| required(task, "task")?.change(|task| task.jitter(Duration::from_nanos(jitter_ns))))
 }
 
+/// Sets how long after the start the timer first releases the task. Without one it is 0, unless
+/// admission chooses another to meet a chain's deadline.
+#[unsafe(no_mangle)]
+pub extern "C" fn dagtime_task_set_offset(task: Option<&mut Task>, offset_ns: u64) -> Status {
+    guard(|| required(task, "task")?.change(|task| task.offset(Duration::from_nanos(offset_ns))))
+}
+
 /// Makes dagtime_runtime_release() release the task's jobs, in place of the timer, each with an input
 /// of `size` bytes, which may be 0. `buffers` inputs can wait, beyond those of the jobs under way.
 #[unsafe(no_mangle)]
@@ -188,8 +200,7 @@ pub extern "C" fn dagtime_task_set_input(
                 "the input buffers exceed the limit of 1 GiB".into(),
             ));
         }
-        let empty = vec![Block(MaybeUninit::zeroed()); size.div_ceil(size_of::<Block>())];
-        task.input = Some(Input { trigger: task.get()?.input(empty).1, size });
+        task.input = Some(Input { trigger: task.get()?.input(zeroed(size)).1, size });
         task.change(|task| task.buffers(buffers))
     })
 }

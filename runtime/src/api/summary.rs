@@ -80,7 +80,7 @@ impl Summary {
     /// ```
     pub fn verdict(&self) -> String {
         if self.tasks.iter().any(|task| !task.bounded) {
-            return "This run only timed the nodes, and checked no bound.".into();
+            return "This run was for profiling: it only timed the nodes.".into();
         }
         let sentences = self.record.verdict();
         sentences.iter().map(|sentence| printable(sentence)).collect::<Vec<_>>().join("\n")

@@ -104,6 +104,7 @@ impl<S: Sink> Machine<'_, S> {
             && let Some((subjob, slice)) = self.running[core.0].take()
         {
             alone &= self.next_end() != Some(self.now);
+            self.report_reads(subjob, &slice);
             self.sink.emit(Event::Slice(slice));
             self.close_links(subjob, true);
             self.idle.insert(core);
@@ -148,12 +149,10 @@ impl<S: Sink> Machine<'_, S> {
         let (node, core, start) = (self.scheduler.node(subjob).id, seat.core(), self.now);
         let work = self.workload.execution(&self.plan.tasks[task].task, task, job, node);
         let left = self.stopped.remove(&subjob);
-        if let Some(ends) = self.links.at(task, node).filter(|_| left.is_none()) {
+        if let Some(ends) = self.links.at(task, node).filter(|_| left.is_none_or(|it| it == work)) {
+            // A node that was stopped at the instant of its start has not begun, and reads anew.
+            left.inspect(|_| self.close_links(subjob, false));
             self.links.start(ends, slot);
-            for &link in &ends.reads {
-                let from_job = self.links.value(link, slot).from.map(|(job, _)| job);
-                self.sink.emit(Event::Read(LinkRead { task, job, link, from_job, time: start }));
-            }
         }
         let slice = Slice {
             task,
@@ -170,6 +169,18 @@ impl<S: Sink> Machine<'_, S> {
         self.running[core.0] = Some((subjob, slice));
         self.idle.remove(&core);
         self.ends.insert((slice.end, core));
+    }
+
+    /// Reports what a node has read, if `slice`, as it was begun, is its first.
+    fn report_reads(&mut self, subjob: Subjob, slice: &Slice) {
+        let JobInfo { task, job, slot, .. } = self.scheduler.job(subjob.slot);
+        let first = slice.end == slice.start.saturating_add(slice.work);
+        for &link in
+            self.links.at(task, slice.node).filter(|_| first).iter().flat_map(|it| &it.reads)
+        {
+            let from_job = self.links.value(link, slot).from.map(|(job, _)| job);
+            self.sink.emit(Event::Read(LinkRead { task, job, link, from_job, time: slice.start }));
+        }
     }
 
     fn close_links(&self, subjob: Subjob, output: bool) {
@@ -194,6 +205,7 @@ impl<S: Sink> Driver for Machine<'_, S> {
         let left = slice.end - self.now;
         self.stopped.insert(subjob, left);
         if slice.start < self.now {
+            self.report_reads(subjob, &slice);
             let work = if given_up { slice.work - left } else { 0 };
             self.emit(Event::Slice(Slice {
                 end: self.now,

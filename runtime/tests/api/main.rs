@@ -9,6 +9,8 @@ mod faults;
 mod files;
 mod library;
 mod lifecycle;
+mod link_files;
+mod links;
 mod mistakes;
 mod no_output;
 mod releases;

@@ -1,6 +1,7 @@
 //! The dispatcher in virtual time.
 
 mod jobs;
+mod links;
 #[expect(dead_code, reason = "shared with the tests of reservations")]
 #[path = "../reservations/machine.rs"]
 mod machine;
