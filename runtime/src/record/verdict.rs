@@ -2,7 +2,7 @@
 //! these. Names are not escaped here.
 
 use super::{Causes, Summary, TaskSummary};
-use crate::model::format_time;
+use crate::model::{Nanos, format_time};
 use crate::words::{count, format_count};
 
 impl Summary {
@@ -81,7 +81,10 @@ impl Summary {
 
         let mut sentences = Vec::from_iter(self.broken_checks());
         if let jobs @ 1.. = by(|causes| causes.stall + causes.late_release) {
-            sentences.push(self.interference(jobs, effect));
+            let struck =
+                self.tasks.iter().filter(|task| causes(task).stall + causes(task).late_release > 0);
+            let most = struck.filter_map(|task| task.interference_max_ns).max();
+            sentences.push(self.interference(jobs, effect, most));
         }
         sentences.extend(self.worst_overrun().filter(|_| late));
         sentences.extend(self.tasks.iter().find_map(TaskSummary::bound_beyond_deadline));
@@ -127,9 +130,13 @@ impl Summary {
                 )),
             };
         };
+        let missed = match chain.deadline_missed {
+            0 => String::new(),
+            missed => format!(", and missed its deadline {}", count(missed, "time")),
+        };
         Some(format!(
-            "Chain `{}` exceeded its latency bound for {} of {}, by up to {}; that bound holds only \
-             while every job completes within its task's response bound",
+            "Chain `{}` exceeded its latency bound for {} of {}, by up to {}{missed}; the bound \
+             holds only while every job completes within its task's response bound",
             chain.name,
             format_count(chain.bound_exceeded),
             count(chain.measured, "release"),
@@ -152,8 +159,7 @@ impl Summary {
         ))
     }
 
-    fn interference(&self, jobs: u64, effect: &str) -> String {
-        let most = self.tasks.iter().filter_map(|task| task.interference_max_ns).max();
+    fn interference(&self, jobs: u64, effect: &str, most: Option<Nanos>) -> String {
         let most = most.map(|most| format!(", taking up to {} from a job", format_time(most)));
         let advice = match self.realtime {
             true => "keep other work off the cores",

@@ -7,7 +7,8 @@ use crate::record::Responses;
 use crate::words::format_count;
 
 const BINS: usize = 180;
-const LEFT: f64 = 130.0;
+/// Leaves room for a row's label, and for that of a bound at the left end of the scale.
+const LEFT: f64 = 170.0;
 /// Beyond this stands the bar for the jobs that are off the scale.
 const RIGHT: f64 = WIDE - 60.0;
 /// The height of a row, and of the two lines of labels at its top.
@@ -71,7 +72,7 @@ impl Histograms {
         for (index, row) in self.rows.iter().enumerate() {
             let (top, label) = (ROW * index as f64, &row.label);
             put!(out, "\n<g><title>{}</title><text class='tag bound' x='0' ", name(label));
-            put!(out, "y='{:.0}'>{}</text></g>", top + ROW - 20.0, Text(label, 17));
+            put!(out, "y='{:.0}'>{}</text></g>", top + ROW - 20.0, Text(label, 22));
             put!(out, "<path class=axis d='M{LEFT} {:.0}H{RIGHT}'/>", top + ROW);
             self.bars(out, row, top);
             limits(out, row, &x, top);
