@@ -16,8 +16,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
-// Given as a node's WCET, leaves it to be profiled and loaded.
-#define DAGTIME_UNKNOWN_WCET 18446744073709551615ull
+#ifdef __cplusplus
+extern "C" {
+#endif // __cplusplus
+
+// ---- Errors and handles -------------------------------------------------------------------------
 
 // How a call went. Later releases may add errors.
 enum dagtime_status
@@ -52,52 +55,6 @@ enum dagtime_status
 typedef enum dagtime_status dagtime_status;
 #else
 typedef int32_t dagtime_status;
-#endif // __STDC_VERSION__ >= 202311L
-#endif // __cplusplus
-
-// How a job ended.
-enum dagtime_outcome
-#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
-  : int32_t
-#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
- {
-  DAGTIME_OUTCOME_COMPLETED = 0,
-  DAGTIME_OUTCOME_FAILED = 1,
-  DAGTIME_OUTCOME_SKIPPED = 2,
-  DAGTIME_OUTCOME_CANCELLED = 3,
-};
-#ifndef __cplusplus
-#if __STDC_VERSION__ >= 202311L
-typedef enum dagtime_outcome dagtime_outcome;
-#else
-typedef int32_t dagtime_outcome;
-#endif // __STDC_VERSION__ >= 202311L
-#endif // __cplusplus
-
-// The rule by which a job's nodes share its cores.
-enum dagtime_policy
-#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
-  : int32_t
-#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
- {
-  // Two levels with the path collection low, preemptive. The default.
-  DAGTIME_POLICY_PATHS = 0,
-  // The same without preemption.
-  DAGTIME_POLICY_PATHS_NP = 1,
-  // A priority for each node, preemptive.
-  DAGTIME_POLICY_RANKED = 2,
-  // Added edges narrow the graph until every ready node finds a core.
-  DAGTIME_POLICY_SHAPED = 3,
-  // Work stealing, for very short nodes.
-  DAGTIME_POLICY_STEALING = 4,
-  // Whichever has the smallest bound.
-  DAGTIME_POLICY_BEST = 5,
-};
-#ifndef __cplusplus
-#if __STDC_VERSION__ >= 202311L
-typedef enum dagtime_policy dagtime_policy;
-#else
-typedef int32_t dagtime_policy;
 #endif // __STDC_VERSION__ >= 202311L
 #endif // __cplusplus
 
@@ -140,21 +97,82 @@ typedef int32_t dagtime_reason;
 #endif // __STDC_VERSION__ >= 202311L
 #endif // __cplusplus
 
-// How the path collection is chosen.
-typedef enum {
-  // The paths that together cover the most. The default.
-  DAGTIME_COLLECTION_OPTIMAL = 0,
-  // The longest path of what is left, again and again.
-  DAGTIME_COLLECTION_GREEDY = 1,
-} dagtime_collection;
+// The message of the calling thread's last failed call; empty if there was none, and never null.
+// It lasts until that thread's next failed call.
+const char *dagtime_last_error(void);
 
-// How tasks that share cores are kept apart.
-typedef enum {
-  // Each job gets several cores at the same instants.
-  DAGTIME_RESERVATION_GANG = 0,
-  // Each job gets several budgets, each served on one core at its own times.
-  DAGTIME_RESERVATION_ORDINARY = 1,
-} dagtime_reservation;
+// Why the calling thread's last failed call failed, where its status does not say it all.
+dagtime_reason dagtime_last_reason(void);
+
+// The library's version, such as "0.1.0".
+const char *dagtime_version(void);
+
+// A graph of nodes with its timing.
+typedef struct dagtime_task dagtime_task;
+
+// What a running node can know of its job. It lasts until the node returns.
+typedef struct dagtime_context dagtime_context;
+
+// Tasks on cores: first set up, then started once.
+typedef struct dagtime_runtime dagtime_runtime;
+
+// ---- Describing a task --------------------------------------------------------------------------
+
+// Makes a task without nodes. Free it with dagtime_task_free().
+dagtime_status dagtime_task_new(const char *name, dagtime_task **out);
+
+// Sets the time between the timer's releases, or the least time between the application's.
+dagtime_status dagtime_task_set_period(dagtime_task *task, uint64_t period_ns);
+
+// Sets how soon after its release a job is due: the period unless given. If it is longer, jobs may
+// overlap, so keep a copy of the nodes' data for each dagtime_context_slot().
+dagtime_status dagtime_task_set_deadline(dagtime_task *task, uint64_t deadline_ns);
+
+// Sets how long after its place in the rhythm a release may come: none unless given. Admission then
+// guarantees the deadline of every job k that is released between k periods and `jitter_ns` later.
+dagtime_status dagtime_task_set_jitter(dagtime_task *task, uint64_t jitter_ns);
+
+// Sets how long after the start the timer first releases the task. Without one it is 0, unless
+// admission chooses another to meet a chain's deadline.
+dagtime_status dagtime_task_set_offset(dagtime_task *task, uint64_t offset_ns);
+
+// Makes dagtime_runtime_release() release the task's jobs, in place of the timer, each with an input
+// of `size` bytes, which may be 0. `buffers` inputs can wait, beyond those of the jobs under way.
+dagtime_status dagtime_task_set_input(dagtime_task *task,
+                                      size_t size,
+                                      size_t buffers);
+
+// Given as a node's WCET, leaves it to be profiled and loaded.
+#define DAGTIME_UNKNOWN_WCET 18446744073709551615ull
+
+// A node's code. It runs on a real-time thread, so it should not allocate, lock or do I/O.
+// Anything but 0 fails the job and skips the nodes after this one.
+typedef int (*dagtime_node_fn)(void *user, const dagtime_context *context);
+
+// Adds a node that calls `function` with `user`, which may be null. `wcet_ns` may be
+// DAGTIME_UNKNOWN_WCET. A name used twice is found when the runtime analyses or starts the task.
+dagtime_status dagtime_task_add_node(dagtime_task *task,
+                                     const char *name,
+                                     uint64_t wcet_ns,
+                                     dagtime_node_fn function,
+                                     void *user);
+
+// Makes node `to` wait for node `from`, and see all that it wrote. Both must have been added.
+// A cycle is found when the runtime analyses or starts the task.
+dagtime_status dagtime_task_add_edge(dagtime_task *task, const char *from, const char *to);
+
+// Reads a task from a TOML task file; `name` may be null if the file holds only one.
+// Each node then needs dagtime_task_bind(). Free it with dagtime_task_free().
+dagtime_status dagtime_task_load(const char *path, const char *name, dagtime_task **out);
+
+// Gives a node of a loaded task its function. `user` may be null.
+dagtime_status dagtime_task_bind(dagtime_task *task,
+                                 const char *node,
+                                 dagtime_node_fn function,
+                                 void *user);
+
+// Takes every node's WCET from a file that dagtime_runtime_save_profile() wrote for the same graph.
+dagtime_status dagtime_task_load_wcets(dagtime_task *task, const char *path);
 
 // What becomes of a release that finds its task busy.
 typedef enum {
@@ -169,6 +187,9 @@ typedef enum {
   DAGTIME_OVERLOAD_NEWEST = 3,
 } dagtime_overload;
 
+// The same for one task, in place of the runtime's rule.
+dagtime_status dagtime_task_set_overload(dagtime_task *task, int overload, size_t queue);
+
 // What becomes of a job that has spent its reservations.
 typedef enum {
   // It goes on in idle time. The default.
@@ -176,6 +197,9 @@ typedef enum {
   // It is cancelled; a node that has started ends in idle time.
   DAGTIME_OVERRUN_CANCEL = 1,
 } dagtime_overrun;
+
+// The same for one task, in place of the runtime's rule.
+dagtime_status dagtime_task_set_overrun(dagtime_task *task, int overrun);
 
 // What becomes of a release that comes sooner than its task's period and jitter allow.
 typedef enum {
@@ -187,166 +211,50 @@ typedef enum {
   DAGTIME_EARLY_RELEASE_START = 2,
 } dagtime_early_release;
 
-// What a running node can know of its job. It lasts until the node returns.
-typedef struct dagtime_context dagtime_context;
+// The same for one task, in place of the runtime's rule.
+dagtime_status dagtime_task_set_early_release(dagtime_task *task, int early_release);
+
+// ---- Inside a node ------------------------------------------------------------------------------
+
+// The job's number, from 0; 0 for null.
+uint64_t dagtime_context_job(const dagtime_context *context);
+
+// Which copy of the nodes' data the job should use: less than dagtime_bounds.slots, and never
+// shared by two running jobs. 0 for null.
+size_t dagtime_context_slot(const dagtime_context *context);
+
+// The job's copy of its input, aligned to 16 bytes; null if it has none, or for null.
+const void *dagtime_context_input(const dagtime_context *context);
+
+// When the job was released, from the start of the run; 0 for null.
+uint64_t dagtime_context_release(const dagtime_context *context);
+
+// The time from now until the job's deadline; 0 if that has gone by, or for null.
+uint64_t dagtime_context_time_left(const dagtime_context *context);
+
+// Says that this node has nothing to pass on in this job. Once it returns 0, every node after it
+// is skipped. The other nodes run, and the job completes. Null is allowed.
+void dagtime_context_discard_output(const dagtime_context *context);
+
+// Whether the job has been given up, so that a long node may return early. False for null.
+bool dagtime_context_cancelled(const dagtime_context *context);
+
+// Makes the job fail with this message, whatever the node then returns. Call it on the node's own
+// thread. It copies the message, and so allocates; null stands for none. It returns 1, so that a
+// node can end with `return dagtime_context_fail(context, "why");`.
+int dagtime_context_fail(const dagtime_context *context, const char *message);
+
+// ---- Links between tasks ------------------------------------------------------------------------
 
 // Carries values from one node to nodes of other tasks. A reader gets the newest value that a
 // completed job wrote. Nobody waits, and no value is torn.
 typedef struct dagtime_link dagtime_link;
-
-// Tasks on cores: first set up, then started once.
-typedef struct dagtime_runtime dagtime_runtime;
-
-// A graph of nodes with its timing.
-typedef struct dagtime_task dagtime_task;
-
-// One chain's bounds. They hold while its tasks keep to their WCETs and their jobs complete.
-typedef struct {
-  // The longest time from a release of its first task to the end of the first job of its last
-  // task that uses that job's data, or newer data.
-  uint64_t latency_bound_ns;
-  // The same from any instant, which adds the wait for the first task's next release.
-  uint64_t reaction_bound_ns;
-  // 0 if it has none.
-  uint64_t deadline_ns;
-} dagtime_chain_bounds;
-
-// One chain's measured latencies. The times are 0 until there is one.
-typedef struct {
-  // For how many releases of the first task the latency was measured.
-  uint64_t measured;
-  uint64_t exceeded_bound;
-  uint64_t missed_deadline;
-  uint64_t min_ns;
-  uint64_t p50_ns;
-  uint64_t p99_ns;
-  uint64_t max_ns;
-} dagtime_chain_stats;
-
-// One job's verdict. It and its strings last until the hook returns.
-typedef struct {
-  // The size of this struct in the library, which shows whether it has a later release's field.
-  size_t size;
-  // Its task's name.
-  const char *task;
-  uint64_t number;
-  dagtime_outcome outcome;
-  bool missed_deadline;
-  bool exceeded_bound;
-  // From the start of the run.
-  uint64_t release_ns;
-  // 0 unless it completed.
-  uint64_t response_ns;
-  // Why it was late, as in jobs.csv; or null.
-  const char *cause;
-  // The node that failed, hung or caused the delay; or null.
-  const char *node;
-  // All this in a line.
-  const char *text;
-  // The time that the kernel or the host is recorded to have taken from it.
-  uint64_t interference_ns;
-} dagtime_job;
-
-// A hook. It runs on an ordinary thread, one call at a time, and may allocate and print.
-typedef void (*dagtime_job_fn)(void *user, const dagtime_job *job);
-
-// One task's bounds.
-typedef struct {
-  // The response time that no job exceeds, if the nodes keep to their WCETs and the kernel and
-  // the runtime cost nothing.
-  uint64_t bound_ns;
-  // The same with the platform's costs; 0 without a platform.
-  uint64_t platform_bound_ns;
-  uint64_t period_ns;
-  uint64_t deadline_ns;
-  // How many jobs can be under way at once.
-  size_t slots;
-  // The policy in force.
-  dagtime_policy policy;
-  // Zero.
-  uint32_t reserved;
-  // The longest response beside the other tasks, with every cost that the run charges.
-  uint64_t response_bound_ns;
-  // When the timer first releases it: the offset that was given or chosen.
-  uint64_t offset_ns;
-} dagtime_bounds;
-
-// One task's totals. The response times are those of completed jobs, and 0 if there are none.
-typedef struct {
-  // Every job that has ended.
-  uint64_t jobs;
-  uint64_t completed;
-  uint64_t failed;
-  uint64_t skipped;
-  uint64_t cancelled;
-  // Jobs that completed late or not at all.
-  uint64_t missed_deadline;
-  // Jobs over the platform bound or, without a platform, the bound.
-  uint64_t exceeded_bound;
-  uint64_t min_ns;
-  uint64_t p50_ns;
-  uint64_t p99_ns;
-  uint64_t max_ns;
-  // Of the whole run: how many things were lost or went wrong. dagtime_runtime_describe() has them.
-  uint64_t warnings;
-  // Of the whole run: nodes that had not returned at its end. Do not free what they use.
-  uint64_t stuck_nodes;
-  // Whether the jobs ran under SCHED_FIFO, and on their CPUs, throughout.
-  bool realtime;
-  // Zero.
-  uint8_t reserved[7];
-  // Completed jobs that kept to the bound once their recorded delays are subtracted: interference
-  // by the kernel or the host, overruns, and waiting for earlier jobs.
-  uint64_t bound_held;
-  // Completed jobs that did not.
-  uint64_t bound_broken;
-  // Jobs in which a node overran its WCET.
-  uint64_t overran;
-  // The most time that the kernel or the host is recorded to have taken from one job.
-  uint64_t max_interference_ns;
-} dagtime_stats;
-
-// Code for the start of each worker, which gets that worker's number.
-typedef void (*dagtime_worker_fn)(void *user, size_t worker);
-
-// A node's code. It runs on a real-time thread, so it should not allocate, lock or do I/O.
-// Anything but 0 fails the job and skips the nodes after this one.
-typedef int (*dagtime_node_fn)(void *user, const dagtime_context *context);
-
-#ifdef __cplusplus
-extern "C" {
-#endif // __cplusplus
-
-// Names a path of data through the `count` tasks named in `tasks`, each linked to the next. Admission
-// holds its latency to `deadline_ns`, unless that is 0. Loaded tasks bring their file's chains. An
-// unknown task or a missing link is found when the runtime analyses or starts the tasks.
-dagtime_status dagtime_runtime_add_chain(const dagtime_runtime *runtime,
-                                         const char *name,
-                                         const char *const *tasks,
-                                         size_t count,
-                                         uint64_t deadline_ns);
-
-// Like dagtime_runtime_bounds(), for the chain of this name.
-dagtime_status dagtime_runtime_chain_bounds(const dagtime_runtime *runtime,
-                                            const char *name,
-                                            dagtime_chain_bounds *out,
-                                            size_t size);
-
-// Like dagtime_runtime_stats(), for the chain of this name.
-dagtime_status dagtime_runtime_chain_stats(const dagtime_runtime *runtime,
-                                           const char *name,
-                                           dagtime_chain_stats *out,
-                                           size_t size);
 
 // Makes a link for values of `size` bytes, from 1 to 256 MiB. Until a job publishes one, readers get
 // a copy of `initial`, or zeros if that is null. Free it with dagtime_link_free().
 dagtime_status dagtime_link_new(size_t size,
                                 const void *initial,
                                 dagtime_link **out);
-
-// Frees a link. Nodes pass it to the functions below, so it must last until their runtime has
-// stopped. Null is allowed.
-void dagtime_link_free(dagtime_link *link);
 
 // Makes a node the link's one writer; see dagtime_context_write_link(). This is also how a link of
 // a task file comes to carry values.
@@ -377,6 +285,24 @@ bool dagtime_context_link_age(const dagtime_context *context,
                               uint64_t *age_ns,
                               uint64_t *job);
 
+// ---- Setting up a runtime -----------------------------------------------------------------------
+
+// Makes a runtime without tasks. Free it with dagtime_runtime_free().
+dagtime_status dagtime_runtime_new(dagtime_runtime **out);
+
+// Moves the task's contents into the runtime; the caller still frees `task`. Tasks are numbered
+// from 0 in this order. One task gets the cores to itself; several share them in reservations.
+dagtime_status dagtime_runtime_add_task(const dagtime_runtime *runtime, dagtime_task *task);
+
+// Names a path of data through the `count` tasks named in `tasks`, each linked to the next. Admission
+// holds its latency to `deadline_ns`, unless that is 0. Loaded tasks bring their file's chains. An
+// unknown task or a missing link is found when the runtime analyses or starts the tasks.
+dagtime_status dagtime_runtime_add_chain(const dagtime_runtime *runtime,
+                                         const char *name,
+                                         const char *const *tasks,
+                                         size_t count,
+                                         uint64_t deadline_ns);
+
 // Sets how many cores run jobs: all that the starting thread may use, unless given.
 dagtime_status dagtime_runtime_set_cores(const dagtime_runtime *runtime, size_t cores);
 
@@ -385,11 +311,54 @@ dagtime_status dagtime_runtime_set_cpus(const dagtime_runtime *runtime,
                                         const size_t *cpus,
                                         size_t count);
 
+// The rule by which a job's nodes share its cores.
+enum dagtime_policy
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : int32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  // Two levels with the path collection low, preemptive. The default.
+  DAGTIME_POLICY_PATHS = 0,
+  // The same without preemption.
+  DAGTIME_POLICY_PATHS_NP = 1,
+  // A priority for each node, preemptive.
+  DAGTIME_POLICY_RANKED = 2,
+  // Added edges narrow the graph until every ready node finds a core.
+  DAGTIME_POLICY_SHAPED = 3,
+  // Work stealing, for very short nodes.
+  DAGTIME_POLICY_STEALING = 4,
+  // Whichever has the smallest bound.
+  DAGTIME_POLICY_BEST = 5,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum dagtime_policy dagtime_policy;
+#else
+typedef int32_t dagtime_policy;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
 // Takes a dagtime_policy.
 dagtime_status dagtime_runtime_set_policy(const dagtime_runtime *runtime, int policy);
 
+// How the path collection is chosen.
+typedef enum {
+  // The paths that together cover the most. The default.
+  DAGTIME_COLLECTION_OPTIMAL = 0,
+  // The longest path of what is left, again and again.
+  DAGTIME_COLLECTION_GREEDY = 1,
+} dagtime_collection;
+
 // Takes a dagtime_collection.
 dagtime_status dagtime_runtime_set_collection(const dagtime_runtime *runtime, int collection);
+
+// How tasks that share cores are kept apart.
+typedef enum {
+  // Each job gets several cores at the same instants.
+  DAGTIME_RESERVATION_GANG = 0,
+  // Each job gets several budgets, each served on one core at its own times.
+  DAGTIME_RESERVATION_ORDINARY = 1,
+} dagtime_reservation;
 
 // Takes a dagtime_reservation. Without it, several tasks get whichever kind is admitted.
 dagtime_status dagtime_runtime_set_reservation(const dagtime_runtime *runtime, int reservation);
@@ -399,20 +368,11 @@ dagtime_status dagtime_runtime_set_overload(const dagtime_runtime *runtime,
                                             int overload,
                                             size_t queue);
 
-// The same for one task, in place of the runtime's rule.
-dagtime_status dagtime_task_set_overload(dagtime_task *task, int overload, size_t queue);
-
 // Takes a dagtime_overrun.
 dagtime_status dagtime_runtime_set_overrun(const dagtime_runtime *runtime, int overrun);
 
-// The same for one task, in place of the runtime's rule.
-dagtime_status dagtime_task_set_overrun(dagtime_task *task, int overrun);
-
 // Takes a dagtime_early_release.
 dagtime_status dagtime_runtime_set_early_release(const dagtime_runtime *runtime, int early_release);
-
-// The same for one task, in place of the runtime's rule.
-dagtime_status dagtime_task_set_early_release(dagtime_task *task, int early_release);
 
 // Charges the costs in a profile that `dagtime doctor` saved or, if `path` is null, costs that are
 // measured briefly at each analysis and at the start. Without it, bounds and admission charge none.
@@ -461,6 +421,52 @@ dagtime_status dagtime_runtime_set_recording(const dagtime_runtime *runtime, boo
 dagtime_status dagtime_runtime_set_profiling(const dagtime_runtime *runtime,
                                              bool profiling);
 
+// How a job ended.
+enum dagtime_outcome
+#if defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+  : int32_t
+#endif // defined(__cplusplus) || __STDC_VERSION__ >= 202311L
+ {
+  DAGTIME_OUTCOME_COMPLETED = 0,
+  DAGTIME_OUTCOME_FAILED = 1,
+  DAGTIME_OUTCOME_SKIPPED = 2,
+  DAGTIME_OUTCOME_CANCELLED = 3,
+};
+#ifndef __cplusplus
+#if __STDC_VERSION__ >= 202311L
+typedef enum dagtime_outcome dagtime_outcome;
+#else
+typedef int32_t dagtime_outcome;
+#endif // __STDC_VERSION__ >= 202311L
+#endif // __cplusplus
+
+// One job's verdict. It and its strings last until the hook returns.
+typedef struct {
+  // The size of this struct in the library, which shows whether it has a later release's field.
+  size_t size;
+  // Its task's name.
+  const char *task;
+  uint64_t number;
+  dagtime_outcome outcome;
+  bool missed_deadline;
+  bool exceeded_bound;
+  // From the start of the run.
+  uint64_t release_ns;
+  // 0 unless it completed.
+  uint64_t response_ns;
+  // Why it was late, as in jobs.csv; or null.
+  const char *cause;
+  // The node that failed, hung or caused the delay; or null.
+  const char *node;
+  // All this in a line.
+  const char *text;
+  // The time that the kernel or the host is recorded to have taken from it.
+  uint64_t interference_ns;
+} dagtime_job;
+
+// A hook. It runs on an ordinary thread, one call at a time, and may allocate and print.
+typedef void (*dagtime_job_fn)(void *user, const dagtime_job *job);
+
 // Calls `function` for each job that ends. `user` may be null. Set it before the start.
 dagtime_status dagtime_runtime_on_job(const dagtime_runtime *runtime,
                                       dagtime_job_fn function,
@@ -471,33 +477,8 @@ dagtime_status dagtime_runtime_on_miss(const dagtime_runtime *runtime,
                                        dagtime_job_fn function,
                                        void *user);
 
-// Gives a task's bounds; `size` is `sizeof *out`. Before the start it analyses and admits all
-// tasks. That needs no privileges and runs nothing, unless the platform is to be measured.
-dagtime_status dagtime_runtime_bounds(const dagtime_runtime *runtime,
-                                      size_t task,
-                                      dagtime_bounds *out,
-                                      size_t size);
-
-// Gives a task's totals so far; `size` is `sizeof *out`. It locks and allocates.
-dagtime_status dagtime_runtime_stats(const dagtime_runtime *runtime,
-                                     size_t task,
-                                     dagtime_stats *out,
-                                     size_t size);
-
-// Makes a text for people: the bounds and notes and, after the start, the totals and warnings.
-// Free it with dagtime_text_free().
-dagtime_status dagtime_runtime_describe(const dagtime_runtime *runtime, char **out);
-
-// Frees what dagtime_runtime_describe() made. Null is allowed.
-void dagtime_text_free(char *text);
-
-// Makes a runtime without tasks. Free it with dagtime_runtime_free().
-dagtime_status dagtime_runtime_new(dagtime_runtime **out);
-
-// Stops the runtime if it is running, and frees it. Null is allowed. Its callbacks may use it until
-// they return, but no other thread may. If a callback may still be running, because it is stuck or
-// is the caller, the runtime's memory is kept. In a forked child this does nothing.
-void dagtime_runtime_free(dagtime_runtime *runtime);
+// Code for the start of each worker, which gets that worker's number.
+typedef void (*dagtime_worker_fn)(void *user, size_t worker);
 
 // Calls `function` on each thread that will run nodes, one after the other, during the start. The
 // thread is not yet pinned, so threads that `function` starts, such as OpenMP's, are not confined to
@@ -506,9 +487,54 @@ dagtime_status dagtime_runtime_on_worker_start(const dagtime_runtime *runtime,
                                                dagtime_worker_fn function,
                                                void *user);
 
-// Moves the task's contents into the runtime; the caller still frees `task`. Tasks are numbered
-// from 0 in this order. One task gets the cores to itself; several share them in reservations.
-dagtime_status dagtime_runtime_add_task(const dagtime_runtime *runtime, dagtime_task *task);
+// ---- Bounds -------------------------------------------------------------------------------------
+
+// One task's bounds.
+typedef struct {
+  // The response time that no job exceeds, if the nodes keep to their WCETs and the kernel and
+  // the runtime cost nothing.
+  uint64_t bound_ns;
+  // The same with the platform's costs; 0 without a platform.
+  uint64_t platform_bound_ns;
+  uint64_t period_ns;
+  uint64_t deadline_ns;
+  // How many jobs can be under way at once.
+  size_t slots;
+  // The policy in force.
+  dagtime_policy policy;
+  // Zero.
+  uint32_t reserved;
+  // The longest response beside the other tasks, with every cost that the run charges.
+  uint64_t response_bound_ns;
+  // When the timer first releases it: the offset that was given or chosen.
+  uint64_t offset_ns;
+} dagtime_bounds;
+
+// Gives a task's bounds; `size` is `sizeof *out`. Before the start it analyses and admits all
+// tasks. That needs no privileges and runs nothing, unless the platform is to be measured.
+dagtime_status dagtime_runtime_bounds(const dagtime_runtime *runtime,
+                                      size_t task,
+                                      dagtime_bounds *out,
+                                      size_t size);
+
+// One chain's bounds. They hold while its tasks keep to their WCETs and their jobs complete.
+typedef struct {
+  // The longest time from a release of its first task to the end of the first job of its last
+  // task that uses that job's data, or newer data.
+  uint64_t latency_bound_ns;
+  // The same from any instant, which adds the wait for the first task's next release.
+  uint64_t reaction_bound_ns;
+  // 0 if it has none.
+  uint64_t deadline_ns;
+} dagtime_chain_bounds;
+
+// Like dagtime_runtime_bounds(), for the chain of this name.
+dagtime_status dagtime_runtime_chain_bounds(const dagtime_runtime *runtime,
+                                            const char *name,
+                                            dagtime_chain_bounds *out,
+                                            size_t size);
+
+// ---- Running ------------------------------------------------------------------------------------
 
 // Admits the tasks and starts releasing their jobs. If it fails, the runtime can only be freed.
 dagtime_status dagtime_runtime_start(const dagtime_runtime *runtime);
@@ -563,101 +589,93 @@ dagtime_status dagtime_runtime_wait_timeout(const dagtime_runtime *runtime,
 // begins the stop, and then fails as dagtime_runtime_wait() does.
 dagtime_status dagtime_runtime_stop(const dagtime_runtime *runtime);
 
+// ---- Results ------------------------------------------------------------------------------------
+
+// One task's totals. The response times are those of completed jobs, and 0 if there are none.
+typedef struct {
+  // Every job that has ended.
+  uint64_t jobs;
+  uint64_t completed;
+  uint64_t failed;
+  uint64_t skipped;
+  uint64_t cancelled;
+  // Jobs that completed late or not at all.
+  uint64_t missed_deadline;
+  // Jobs over the platform bound or, without a platform, the bound.
+  uint64_t exceeded_bound;
+  uint64_t min_ns;
+  uint64_t p50_ns;
+  uint64_t p99_ns;
+  uint64_t max_ns;
+  // Of the whole run: how many things were lost or went wrong. dagtime_runtime_describe() has them.
+  uint64_t warnings;
+  // Of the whole run: nodes that had not returned at its end. Do not free what they use.
+  uint64_t stuck_nodes;
+  // Whether the jobs ran under SCHED_FIFO, and on their CPUs, throughout.
+  bool realtime;
+  // Zero.
+  uint8_t reserved[7];
+  // Completed jobs that kept to the bound once their recorded delays are subtracted: interference
+  // by the kernel or the host, overruns, and waiting for earlier jobs.
+  uint64_t bound_held;
+  // Completed jobs that did not.
+  uint64_t bound_broken;
+  // Jobs in which a node overran its WCET.
+  uint64_t overran;
+  // The most time that the kernel or the host is recorded to have taken from one job.
+  uint64_t max_interference_ns;
+} dagtime_stats;
+
+// Gives a task's totals so far; `size` is `sizeof *out`. It locks and allocates.
+dagtime_status dagtime_runtime_stats(const dagtime_runtime *runtime,
+                                     size_t task,
+                                     dagtime_stats *out,
+                                     size_t size);
+
+// One chain's measured latencies. The times are 0 until there is one.
+typedef struct {
+  // For how many releases of the first task the latency was measured.
+  uint64_t measured;
+  uint64_t exceeded_bound;
+  uint64_t missed_deadline;
+  uint64_t min_ns;
+  uint64_t p50_ns;
+  uint64_t p99_ns;
+  uint64_t max_ns;
+} dagtime_chain_stats;
+
+// Like dagtime_runtime_stats(), for the chain of this name.
+dagtime_status dagtime_runtime_chain_stats(const dagtime_runtime *runtime,
+                                           const char *name,
+                                           dagtime_chain_stats *out,
+                                           size_t size);
+
+// Makes a text for people: the bounds and notes and, after the start, the totals and warnings.
+// Free it with dagtime_text_free().
+dagtime_status dagtime_runtime_describe(const dagtime_runtime *runtime, char **out);
+
 // Writes the tasks as a task file, with each node's longest measured time plus a margin as its
 // WCET: 0.5 adds 50%. These are estimates, not proofs.
 dagtime_status dagtime_runtime_save_profile(const dagtime_runtime *runtime,
                                             const char *path,
                                             double margin);
 
-// The message of the calling thread's last failed call; empty if there was none, and never null.
-// It lasts until that thread's next failed call.
-const char *dagtime_last_error(void);
+// ---- Freeing ------------------------------------------------------------------------------------
 
-// Why the calling thread's last failed call failed, where its status does not say it all.
-dagtime_reason dagtime_last_reason(void);
-
-// The library's version, such as "0.1.0".
-const char *dagtime_version(void);
-
-// Makes a task without nodes. Free it with dagtime_task_free().
-dagtime_status dagtime_task_new(const char *name, dagtime_task **out);
-
-// Reads a task from a TOML task file; `name` may be null if the file holds only one.
-// Each node then needs dagtime_task_bind(). Free it with dagtime_task_free().
-dagtime_status dagtime_task_load(const char *path, const char *name, dagtime_task **out);
+// Frees what dagtime_runtime_describe() made. Null is allowed.
+void dagtime_text_free(char *text);
 
 // Frees a task, whether or not it was added to a runtime. Null is allowed.
 void dagtime_task_free(dagtime_task *task);
 
-// Sets the time between the timer's releases, or the least time between the application's.
-dagtime_status dagtime_task_set_period(dagtime_task *task, uint64_t period_ns);
+// Stops the runtime if it is running, and frees it. Null is allowed. Its callbacks may use it until
+// they return, but no other thread may. If a callback may still be running, because it is stuck or
+// is the caller, the runtime's memory is kept. In a forked child this does nothing.
+void dagtime_runtime_free(dagtime_runtime *runtime);
 
-// Sets how soon after its release a job is due: the period unless given. If it is longer, jobs may
-// overlap, so keep a copy of the nodes' data for each dagtime_context_slot().
-dagtime_status dagtime_task_set_deadline(dagtime_task *task, uint64_t deadline_ns);
-
-// Sets how long after its place in the rhythm a release may come: none unless given. Admission then
-// guarantees the deadline of every job k that is released between k periods and `jitter_ns` later.
-dagtime_status dagtime_task_set_jitter(dagtime_task *task, uint64_t jitter_ns);
-
-// Sets how long after the start the timer first releases the task. Without one it is 0, unless
-// admission chooses another to meet a chain's deadline.
-dagtime_status dagtime_task_set_offset(dagtime_task *task, uint64_t offset_ns);
-
-// Makes dagtime_runtime_release() release the task's jobs, in place of the timer, each with an input
-// of `size` bytes, which may be 0. `buffers` inputs can wait, beyond those of the jobs under way.
-dagtime_status dagtime_task_set_input(dagtime_task *task,
-                                      size_t size,
-                                      size_t buffers);
-
-// Adds a node that calls `function` with `user`, which may be null. `wcet_ns` may be
-// DAGTIME_UNKNOWN_WCET. A name used twice is found when the runtime analyses or starts the task.
-dagtime_status dagtime_task_add_node(dagtime_task *task,
-                                     const char *name,
-                                     uint64_t wcet_ns,
-                                     dagtime_node_fn function,
-                                     void *user);
-
-// Makes node `to` wait for node `from`, and see all that it wrote. Both must have been added.
-// A cycle is found when the runtime analyses or starts the task.
-dagtime_status dagtime_task_add_edge(dagtime_task *task, const char *from, const char *to);
-
-// Gives a node of a loaded task its function. `user` may be null.
-dagtime_status dagtime_task_bind(dagtime_task *task,
-                                 const char *node,
-                                 dagtime_node_fn function,
-                                 void *user);
-
-// Takes every node's WCET from a file that dagtime_runtime_save_profile() wrote for the same graph.
-dagtime_status dagtime_task_load_wcets(dagtime_task *task, const char *path);
-
-// The job's number, from 0; 0 for null.
-uint64_t dagtime_context_job(const dagtime_context *context);
-
-// Which copy of the nodes' data the job should use: less than dagtime_bounds.slots, and never
-// shared by two running jobs. 0 for null.
-size_t dagtime_context_slot(const dagtime_context *context);
-
-// The job's copy of its input, aligned to 16 bytes; null if it has none, or for null.
-const void *dagtime_context_input(const dagtime_context *context);
-
-// When the job was released, from the start of the run; 0 for null.
-uint64_t dagtime_context_release(const dagtime_context *context);
-
-// The time from now until the job's deadline; 0 if that has gone by, or for null.
-uint64_t dagtime_context_time_left(const dagtime_context *context);
-
-// Says that this node has nothing to pass on in this job. Once it returns 0, every node after it
-// is skipped. The other nodes run, and the job completes. Null is allowed.
-void dagtime_context_discard_output(const dagtime_context *context);
-
-// Whether the job has been given up, so that a long node may return early. False for null.
-bool dagtime_context_cancelled(const dagtime_context *context);
-
-// Makes the job fail with this message, whatever the node then returns. Call it on the node's own
-// thread. It copies the message, and so allocates; null stands for none. It returns 1, so that a
-// node can end with `return dagtime_context_fail(context, "why");`.
-int dagtime_context_fail(const dagtime_context *context, const char *message);
+// Frees a link. Nodes pass it to the functions below, so it must last until their runtime has
+// stopped. Null is allowed.
+void dagtime_link_free(dagtime_link *link);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -26,6 +26,7 @@
 #include <initializer_list>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <stdexcept>
 #include <string>
 #include <type_traits>
@@ -41,17 +42,56 @@ inline constexpr nanoseconds unknown_wcet = nanoseconds::max();
 
 class Error : public std::runtime_error {
 public:
-    Error(dagtime_status status, const char *message) : runtime_error(message), status_(status) {}
+    Error(dagtime_status status, const char *message, dagtime_reason reason = DAGTIME_REASON_OTHER)
+        : runtime_error(message), status_(status), reason_(reason) {}
     dagtime_status status() const noexcept { return status_; }
+    dagtime_reason reason() const noexcept { return reason_; }
 
 private:
     dagtime_status status_;
+    dagtime_reason reason_;
 };
 
 // Throws unless a C function succeeded.
 inline void check(dagtime_status status) {
-    if (status != DAGTIME_STATUS_OK) throw Error(status, dagtime_last_error());
+    if (status != DAGTIME_STATUS_OK) throw Error(status, dagtime_last_error(), dagtime_last_reason());
 }
+
+namespace detail {
+
+inline uint64_t nanos(nanoseconds time) {
+    if (time.count() < 0) throw Error(DAGTIME_STATUS_INPUT, "a time must not be negative");
+    return static_cast<uint64_t>(time.count());
+}
+
+template <class T> constexpr size_t value_size() {
+    static_assert(std::is_trivially_copyable_v<T>, "the value is copied byte by byte");
+    static_assert(alignof(T) <= 16, "the copy is aligned to 16 bytes");
+    return sizeof(T);
+}
+
+// A timeout that has already gone by counts as 0.
+inline uint64_t timeout(nanoseconds time) noexcept {
+    return time == nanoseconds::max() ? UINT64_MAX : time.count() < 0 ? 0 : uint64_t(time.count());
+}
+
+} // namespace detail
+
+// Carries values of type T from one node to nodes of other tasks. Its copies are the same link, so
+// a lambda can capture it by value.
+template <class T> class Link {
+public:
+    // Readers get `initial` until a job has written a value.
+    explicit Link(const T &initial = T()) {
+        dagtime_link *link;
+        check(dagtime_link_new(detail::value_size<T>(), &initial, &link));
+        link_.reset(link, dagtime_link_free);
+    }
+    dagtime_link *get() const noexcept { return link_.get(); }
+
+private:
+    std::shared_ptr<dagtime_link> link_;
+};
 
 // What a running node can know of its job. It lasts until the node returns.
 class Context {
@@ -62,12 +102,36 @@ public:
     uint64_t job() const noexcept { return dagtime_context_job(get()); }
     size_t slot() const noexcept { return dagtime_context_slot(get()); }
     bool cancelled() const noexcept { return dagtime_context_cancelled(get()); }
+    nanoseconds release() const noexcept { return nanoseconds(dagtime_context_release(get())); }
+    nanoseconds time_left() const noexcept { return nanoseconds(dagtime_context_time_left(get())); }
+    void discard_output() const noexcept { dagtime_context_discard_output(get()); }
 
     // T is the type that Task::input() was given.
     template <class T> const T &input() const {
         const void *input = dagtime_context_input(get());
         if (!input) throw Error(DAGTIME_STATUS_INPUT, "the task has no input");
         return *static_cast<const T *>(input);
+    }
+
+    // The newest value that the link had when this node started.
+    template <class T> const T &read(const Link<T> &link) const {
+        const void *value = dagtime_context_read_link(get(), link.get());
+        if (!value) throw Error(DAGTIME_STATUS_INPUT, "the node is no reader of this link");
+        return *static_cast<const T *>(value);
+    }
+
+    // The time since the release of the job that wrote that value; nothing if no job did.
+    template <class T> std::optional<nanoseconds> age(const Link<T> &link) const noexcept {
+        uint64_t age;
+        if (!dagtime_context_link_age(get(), link.get(), &age, nullptr)) return std::nullopt;
+        return nanoseconds(age);
+    }
+
+    // The value that this job will publish if it completes.
+    template <class T> T &write(const Link<T> &link) const {
+        void *value = dagtime_context_write_link(get(), link.get());
+        if (!value) throw Error(DAGTIME_STATUS_INPUT, "the node is not the writer of this link");
+        return *static_cast<T *>(value);
     }
 
 private:
@@ -108,17 +172,6 @@ template <class Code, class Argument> void run_hook(void *user, Argument argumen
     (*static_cast<Code *>(user))(argument);
 }
 
-inline uint64_t nanos(nanoseconds time) {
-    if (time.count() < 0) throw Error(DAGTIME_STATUS_INPUT, "a time must not be negative");
-    return static_cast<uint64_t>(time.count());
-}
-
-template <class T> constexpr size_t value_size() {
-    static_assert(std::is_trivially_copyable_v<T>, "the value is copied byte by byte");
-    static_assert(alignof(T) <= 16, "the copy is aligned to 16 bytes");
-    return sizeof(T);
-}
-
 } // namespace detail
 
 // A graph of nodes with its timing. A node's code takes nothing or a `const Context &`. If the
@@ -151,6 +204,7 @@ public:
     Task &period(nanoseconds time) { return set(dagtime_task_set_period, detail::nanos(time)); }
     Task &deadline(nanoseconds time) { return set(dagtime_task_set_deadline, detail::nanos(time)); }
     Task &jitter(nanoseconds time) { return set(dagtime_task_set_jitter, detail::nanos(time)); }
+    Task &offset(nanoseconds time) { return set(dagtime_task_set_offset, detail::nanos(time)); }
 
     // Makes the application release the jobs, each with a T.
     template <class T> Task &input(size_t buffers = 16) {
@@ -175,6 +229,14 @@ public:
     template <class Code> Task &bind(const std::string &node, Code code) {
         void *user = detail::keep(lambdas_, std::move(code));
         return set(dagtime_task_bind, node.c_str(), detail::run_node<Code>, user);
+    }
+
+    // These let a node use Context::write() and Context::read() on a link.
+    template <class T> Task &writes(const std::string &node, const Link<T> &link) {
+        return set(dagtime_task_write_link, node.c_str(), link.get());
+    }
+    template <class T> Task &reads(const std::string &node, const Link<T> &link) {
+        return set(dagtime_task_read_link, node.c_str(), link.get());
     }
 
 private:
@@ -233,6 +295,13 @@ public:
         return set(dagtime_runtime_set_logs, folder.c_str(), overwrite);
     }
 
+    // Names a path of data through linked tasks. A deadline of 0 is none.
+    Runtime &chain(const std::string &name, std::initializer_list<const char *> tasks,
+                   nanoseconds deadline = {}) {
+        return set(dagtime_runtime_add_chain, name.c_str(), tasks.begin(), tasks.size(),
+                   detail::nanos(deadline));
+    }
+
     // These two take a `const dagtime_job &`.
     template <class Code> Runtime &on_job(Code code) {
         return job_hook(dagtime_runtime_on_job, std::move(code));
@@ -265,14 +334,25 @@ public:
         return dagtime_runtime_release(get(), task, &input, detail::value_size<T>(), job);
     }
 
+    // Releases a job, and returns when it has completed. The caller then sees all that its nodes
+    // wrote. On a real-time thread use try_call(). After a timeout the job runs on.
+    template <class T> void call(size_t task, const T &input, nanoseconds timeout) const {
+        check(try_call(task, input, timeout));
+    }
+    template <class T>
+    [[nodiscard]] dagtime_status try_call(size_t task, const T &input,
+                                          nanoseconds timeout) const noexcept {
+        size_t size = detail::value_size<T>();
+        return dagtime_runtime_call(get(), task, &input, size, detail::timeout(timeout));
+    }
+
     void wait() const { finish(dagtime_runtime_wait(get())); }
     void stop() const { finish(dagtime_runtime_stop(get())); }
 
-    // Whether the run is over. A timeout that is already negative counts as 0.
+    // Whether the run is over.
     bool wait_for(nanoseconds timeout) const {
         bool ended;
-        uint64_t timeout_ns = timeout.count() < 0 ? 0 : detail::nanos(timeout);
-        finish(dagtime_runtime_wait_timeout(get(), timeout_ns, &ended));
+        finish(dagtime_runtime_wait_timeout(get(), detail::timeout(timeout), &ended));
         return ended;
     }
 
@@ -285,6 +365,18 @@ public:
     dagtime_stats stats(size_t task) const {
         dagtime_stats out;
         check(dagtime_runtime_stats(get(), task, &out, sizeof out));
+        return out;
+    }
+
+    dagtime_chain_bounds chain_bounds(const std::string &name) const {
+        dagtime_chain_bounds out;
+        check(dagtime_runtime_chain_bounds(get(), name.c_str(), &out, sizeof out));
+        return out;
+    }
+
+    dagtime_chain_stats chain_stats(const std::string &name) const {
+        dagtime_chain_stats out;
+        check(dagtime_runtime_chain_stats(get(), name.c_str(), &out, sizeof out));
         return out;
     }
 

@@ -83,6 +83,57 @@ void inputs_are_typed_and_a_wait_can_time_out() {
     TRUE(runtime.wait_for(std::chrono::nanoseconds::max()) && sum == 73);
 }
 
+void a_call_returns_after_its_job() {
+    int square = 0;
+    Task task("called");
+    task.input<int>().node("gate", 1ms, [](const Context &context) {
+        if (context.input<int>() < 0) throw std::domain_error("negative");
+        if (context.input<int>() == 0) context.discard_output();
+        TRUE(context.time_left() <= 5ms);
+    });
+    auto multiply = [&](const Context &context) { square = context.input<int>() * context.input<int>(); };
+    task.node("square", 1ms, multiply, {"gate"});
+    Runtime runtime;
+    set_up(runtime, std::move(task));
+    runtime.start();
+    runtime.call(0, 3, 20s);
+    TRUE(square == 9);
+    TRUE(runtime.try_call(0, 0, std::chrono::nanoseconds::max()) == DAGTIME_STATUS_OK && square == 9);
+    auto failed = thrown_by<dagtime::Error>([&] { runtime.call(0, -1, 20s); });
+    TRUE(failed.status() == DAGTIME_STATUS_INCOMPLETE && failed.reason() == DAGTIME_REASON_NODE_FAILED);
+}
+
+void a_link_carries_a_value_along_a_chain() {
+    std::vector<double> seen;
+    Runtime runtime;
+    {
+        // The lambdas' copies keep the link alive.
+        dagtime::Link<double> distance(-1);
+        Task lidar("lidar"), brake("brake");
+        lidar.period(20ms).input<double>().node("measure", 1ms, [=](const Context &context) {
+            context.write(distance) = context.input<double>();
+        });
+        brake.period(20ms).input<char>().node("decide", 1ms, [=, &seen](const Context &context) {
+            TRUE(context.age(distance).has_value() == (context.read(distance) >= 0));
+            thrown_by<dagtime::Error>([&] { context.write(distance); });
+            seen.push_back(context.read(distance));
+        });
+        runtime.add(std::move(lidar.jitter(1ms).writes("measure", distance)));
+        runtime.add(std::move(brake.jitter(1ms).reads("decide", distance)));
+    }
+    runtime.cores(1).chain("stopping", {"lidar", "brake"}, 1s);
+    TRUE(runtime.chain_bounds("stopping").deadline_ns == 1000 * MS);
+    // Reservations need SCHED_FIFO.
+    dagtime_status started = dagtime_runtime_start(runtime.get());
+    if (started == DAGTIME_STATUS_PERMISSION && !getenv("CI")) return (void)puts("skipped the link");
+    OK(started);
+    runtime.call(1, 'x', 20s);
+    runtime.call(0, 2.5, 20s);
+    runtime.call(1, 'x', 20s);
+    runtime.stop();
+    TRUE((seen == std::vector<double>{-1, 2.5}) && runtime.chain_stats("stopping").measured == 1);
+}
+
 void the_runtime_keeps_its_lambdas_until_it_has_stopped() {
     for (bool start : {false, true}) {
         auto state = std::make_shared<int>();
@@ -113,6 +164,8 @@ int main() {
     a_throwing_node_fails_its_job_with_the_message();
     a_hooks_exception_comes_out_of_the_wait_once();
     inputs_are_typed_and_a_wait_can_time_out();
+    a_call_returns_after_its_job();
+    a_link_carries_a_value_along_a_chain();
     the_runtime_keeps_its_lambdas_until_it_has_stopped();
     failed_calls_throw_their_status();
     puts("the C++ header works");

@@ -103,8 +103,8 @@ impl<I: 'static, O> Caller<I, O> {
     /// [priority](crate::Builder::priority) than the workers: the nodes can otherwise keep it waiting.
     ///
     /// ```no_run
-    /// # let ms = std::time::Duration::from_millis;
     /// # fn example(square: dagtime::Caller<f32, f32>) -> Result<(), dagtime::Error> {
+    /// # let ms = std::time::Duration::from_millis;
     /// assert_eq!(square.call(ms(5), |x| *x = 3.0)?.value(), Some(&9.0));
     /// # Ok(()) }
     /// ```

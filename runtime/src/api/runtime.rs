@@ -23,8 +23,8 @@ use crate::{exec, os, record};
 /// release, and dropping that copy does nothing to the parent's run.
 ///
 /// ```no_run
-/// # let ms = std::time::Duration::from_millis;
 /// # fn example(task: dagtime::Task) -> Result<(), dagtime::Error> {
+/// # let ms = std::time::Duration::from_millis;
 /// let runtime = dagtime::Runtime::builder().task(task).cores(2).start()?;
 /// std::thread::sleep(ms(500));
 /// println!("{}", runtime.stop()?);
