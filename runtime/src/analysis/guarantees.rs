@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::model::{MAX_TIME, Nanos, Task, format_time};
 
 /// The policies that are compared, in the order of [`Guarantees::policies`].
-pub const POLICIES: [Policy; 5] =
+pub const COMPARED_POLICIES: [Policy; 5] =
     [Policy::Paths, Policy::PathsNp, Policy::Ranked, Policy::Shaped, Policy::Stealing];
 
 /// What one policy guarantees.
@@ -85,7 +85,7 @@ impl Guarantees {
                 fewest_cores_one_job,
             })
         };
-        let policies = POLICIES.into_iter().map(offer).collect::<Result<Vec<_>>>()?;
+        let policies = COMPARED_POLICIES.into_iter().map(offer).collect::<Result<Vec<_>>>()?;
         let chosen = policies.iter().find(|offer| offer.policy == schedule.policy);
         let bound_ns = comparison.bound(schedule.policy).0;
 

@@ -42,7 +42,7 @@ pub use comparison::{Bounds, Comparison};
 pub use covers::Covers;
 pub use dedicated::admit_dedicated;
 pub use fewest::FewestCores;
-pub use guarantees::{Guarantee, Guarantees, POLICIES};
+pub use guarantees::{COMPARED_POLICIES, Guarantee, Guarantees};
 pub use longest::{heads, longest_path, tails};
 pub use overhead::platform_bound;
 pub use plan::{ChainPlan, MOST_IN_FLIGHT, Plan, PlanOptions, Reservation, Schedule, TaskPlan};
