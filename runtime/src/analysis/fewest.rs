@@ -20,8 +20,9 @@ pub struct FewestCores {
     paths_np: Option<usize>,
     ranked: Option<usize>,
     shaped: Option<usize>,
-    stealing: Option<usize>,
     best: Option<usize>,
+    /// For a policy without a bound of its own, such as `stealing`.
+    general: Option<usize>,
 }
 
 impl FewestCores {
@@ -72,11 +73,11 @@ impl FewestCores {
             paths = paths.min(search(Collection::Greedy).0);
         }
 
-        let (paths_np, stealing) = match collection {
+        let (paths_np, general) = match collection {
             Collection::Optimal => (paths, paths),
             Collection::Greedy => (if federated == 1 { 1 } else { paths + 1 }, federated),
         };
-        let mut ranked = stealing.min(width);
+        let mut ranked = general.min(width);
         if dag.node_count() <= RANKED_MAX_NODES {
             let order = ranked_order(dag);
             let meets = |cores| {
@@ -97,9 +98,9 @@ impl FewestCores {
             listed + 1 - first(1, listed + 1 - least, |fewer| !meets(listed - fewer, FULL_EFFORT));
         let best = if width <= BEST_RANKED_MAX_WIDTH { shaped.min(ranked) } else { shaped };
 
-        let [paths, paths_np, ranked, shaped, stealing, best] =
-            [paths, paths_np, ranked, shaped, stealing, best].map(|n| (n < too_many).then_some(n));
-        Self { cut_short, paths, paths_np, ranked, shaped, stealing, best }
+        let [paths, paths_np, ranked, shaped, best, general] =
+            [paths, paths_np, ranked, shaped, best, general].map(|n| (n < too_many).then_some(n));
+        Self { cut_short, paths, paths_np, ranked, shaped, best, general }
     }
 
     /// The cores for `policy`, or `None` if [`MAX_CORES`] are too few.
@@ -109,8 +110,8 @@ impl FewestCores {
             Policy::PathsNp => self.paths_np,
             Policy::Ranked => self.ranked,
             Policy::Shaped => self.shaped,
-            Policy::Stealing => self.stealing,
             Policy::Best => self.best,
+            _ => self.general,
         }
     }
 }

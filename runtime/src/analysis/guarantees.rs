@@ -4,13 +4,10 @@ use serde::Serialize;
 
 use super::{
     Comparison, FewestCores, PlanOptions, Platform, Policy, RANKED_MAX_NODES, Recurring, Schedule,
+    concrete_policies,
 };
 use crate::error::Result;
 use crate::model::{MAX_TIME, Nanos, Task, format_time};
-
-/// The policies that are compared, in the order of [`Guarantees::policies`].
-pub const COMPARED_POLICIES: [Policy; 5] =
-    [Policy::Paths, Policy::PathsNp, Policy::Ranked, Policy::Shaped, Policy::Stealing];
 
 /// What one policy guarantees.
 #[derive(Debug, Clone, Serialize)]
@@ -85,7 +82,7 @@ impl Guarantees {
                 fewest_cores_one_job,
             })
         };
-        let policies = COMPARED_POLICIES.into_iter().map(offer).collect::<Result<Vec<_>>>()?;
+        let policies = concrete_policies().map(offer).collect::<Result<Vec<_>>>()?;
         let chosen = policies.iter().find(|offer| offer.policy == schedule.policy);
         let bound_ns = comparison.bound(schedule.policy).0;
 

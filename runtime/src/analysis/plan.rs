@@ -71,7 +71,7 @@ pub struct Schedule {
     /// Each node's level; 0 is the highest. `paths` and `paths-np` put the collection at 1,
     /// `ranked` gives each node its own, and the others have only 0.
     pub levels: Vec<u32>,
-    /// Every node in the order of dispatch: by level, then the longest remaining path first.
+    /// Every node in the order of dispatch: by level, then as the policy orders a level.
     pub order: Vec<NodeId>,
     /// Whether a node takes the core of one of a lower level.
     pub preemptive: bool,

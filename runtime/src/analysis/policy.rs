@@ -33,30 +33,88 @@ pub enum Policy {
     Best,
 }
 
-/// What a policy can do. The rest of the code asks this, and not for the policy's name.
+/// Every policy, in the order in which the help and the tables list them.
+const ALL: &[Policy] = &[
+    Policy::Paths,
+    Policy::PathsNp,
+    Policy::Ranked,
+    Policy::Shaped,
+    Policy::Stealing,
+    Policy::Best,
+];
+
+/// Every policy that a user can ask for.
+pub fn policies() -> impl Iterator<Item = Policy> + Clone {
+    ALL.iter().copied()
+}
+
+/// The policies that a schedule can have: all but [`Policy::Best`], which picks one of them.
+pub fn concrete_policies() -> impl Iterator<Item = Policy> + Clone {
+    policies().filter(|&policy| policy != Policy::Best)
+}
+
+/// What a policy can do. Code that names a policy only gives that one something extra, such as a
+/// tighter bound; every other policy gets what holds for any schedule that leaves no core idle
+/// while a node is ready.
 #[derive(Debug, Clone, Copy)]
 pub struct Traits {
-    /// In options, files and messages.
+    /// Its name in options, files and messages: the variant's name in kebab case.
     pub name: &'static str,
-    /// A ready node takes the core of a running one of a lower level.
+    /// Its line in the command's help.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub help: &'static str,
+    /// A ready node takes the core of a running node of a lower level.
     pub preempts: bool,
-    /// On dedicated cores several jobs can be under way, of which the older goes first.
+    /// On dedicated cores a job may start before the previous one ends. The older job goes first.
     pub overlaps: bool,
     /// It hands out nodes by work stealing, and so in no fixed order.
     pub steals: bool,
+    /// It may run in ordinary reservations. Their bound is proved only for the levels of `paths`.
+    pub ordinary_reservations: bool,
+}
+
+impl Traits {
+    /// A policy that can do none of these things.
+    fn plain(name: &'static str, help: &'static str) -> Self {
+        Self {
+            name,
+            help,
+            preempts: false,
+            overlaps: false,
+            steals: false,
+            ordinary_reservations: false,
+        }
+    }
 }
 
 impl Policy {
-    /// What it can do. Those of `Best` say nothing of the policy that it becomes.
+    /// What it can do. The row for `Best` does not describe the policy that it picks.
     pub(crate) fn traits(self) -> Traits {
-        let plain = |name| Traits { name, preempts: false, overlaps: false, steals: false };
+        let plain = Traits::plain;
         match self {
-            Self::Paths => Traits { preempts: true, overlaps: true, ..plain("paths") },
-            Self::PathsNp => plain("paths-np"),
-            Self::Ranked => Traits { preempts: true, overlaps: true, ..plain("ranked") },
-            Self::Shaped => Traits { overlaps: true, ..plain("shaped") },
-            Self::Stealing => Traits { steals: true, ..plain("stealing") },
-            Self::Best => plain("best"),
+            Self::Paths => Traits {
+                preempts: true,
+                overlaps: true,
+                ordinary_reservations: true,
+                ..plain("paths", "Two levels with the path collection low; preemptive")
+            },
+            Self::PathsNp => plain("paths-np", "The same two levels without preemption"),
+            Self::Ranked => Traits {
+                preempts: true,
+                overlaps: true,
+                ..plain("ranked", "A priority for each node; preemptive")
+            },
+            Self::Shaped => Traits {
+                overlaps: true,
+                ..plain("shaped", "Added edges narrow the graph to the cores")
+            },
+            Self::Stealing => {
+                Traits { steals: true, ..plain("stealing", "Work stealing, for very short nodes") }
+            }
+            Self::Best => Traits {
+                ordinary_reservations: true,
+                ..plain("best", "Whichever has the smallest bound")
+            },
         }
     }
 }
@@ -111,5 +169,21 @@ impl std::fmt::Display for ReservationKind {
             Self::Gang => "gang",
             Self::Ordinary => "ordinary",
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The error for an unknown name lists every variant, which nothing else in Rust does.
+    #[test]
+    fn every_policy_is_listed_under_the_name_that_files_use() {
+        let error = serde_json::from_str::<Policy>(r#""?""#).unwrap_err().to_string();
+        let mut variants: Vec<_> = error.split('`').skip(3).step_by(2).collect();
+        let mut listed: Vec<_> = policies().map(|policy| policy.traits().name).collect();
+        variants.sort_unstable();
+        listed.sort_unstable();
+        assert_eq!(listed, variants);
     }
 }

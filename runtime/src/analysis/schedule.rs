@@ -78,6 +78,11 @@ impl Schedule {
         self.policy.traits().steals && !self.preemptive
     }
 
+    /// Whether `node` is on the path collection, and so at the lower of two levels.
+    pub fn runs_low(&self, node: NodeId) -> bool {
+        !self.paths.is_empty() && self.levels[node] > 0
+    }
+
     /// Two levels, with the nodes of `paths` low.
     pub fn with_paths(dag: &Dag, paths: Vec<Vec<NodeId>>, preemptive: bool) -> Self {
         let policy = if preemptive { Policy::Paths } else { Policy::PathsNp };
@@ -90,10 +95,23 @@ impl Schedule {
         Self { paths, ..Self::from_levels(dag.clone(), width, policy, levels) }
     }
 
+    /// Within a level, the node with the longest path to a sink goes first.
     fn from_levels(graph: Dag, width: usize, policy: Policy, levels: Vec<u32>) -> Self {
         let tails = tails(&graph, graph.wcets());
+        Self::ordered_by(graph, width, policy, levels, |node| Reverse(tails[node]))
+    }
+
+    /// `levels` has one entry for each node, and 0 is the highest. Within a level, the node with
+    /// the least `key` goes first.
+    fn ordered_by<Key: Ord>(
+        graph: Dag,
+        width: usize,
+        policy: Policy,
+        levels: Vec<u32>,
+        key: impl Fn(NodeId) -> Key,
+    ) -> Self {
         let mut order: Vec<_> = graph.nodes().collect();
-        order.sort_by_key(|&node| (levels[node], Reverse(tails[node])));
+        order.sort_by_key(|&node| (levels[node], key(node)));
         let preemptive = policy.traits().preempts;
         let (paths, collection) = (Vec::new(), Collection::Optimal);
         Self { policy, graph, width, levels, order, preemptive, paths, collection }
@@ -110,6 +128,8 @@ impl Schedule {
         Ok(self.bound_of(&self.graph.with_wcets(|node| wcets[node])?, cores))
     }
 
+    /// The multi-path and federated bounds hold for any order and any levels, with or without
+    /// preemption. A policy needs a line here only for a tighter bound of its own.
     fn bound_of(&self, graph: &Dag, cores: usize) -> Nanos {
         let fits = self.width <= cores;
         let ranked = || {

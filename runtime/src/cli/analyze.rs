@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::input::{Input, Scheduling};
 use super::output::{self, Table};
 use crate::analysis::{
-    Bounds, COMPARED_POLICIES, Collection, Guarantee, Guarantees, PlanOptions, Policy, longest_path,
+    Bounds, Collection, Guarantee, Guarantees, PlanOptions, Policy, concrete_policies, longest_path,
 };
 use crate::error::Result;
 use crate::model::{Nanos, Task, format_time};
@@ -262,7 +262,7 @@ fn abridged(path: &[&str]) -> String {
 fn in_rows(tasks: &[Analysis], options: &PlanOptions) -> String {
     let charged = options.platform.is_some();
     let header = ["task", "nodes", "width", "lower"].map(String::from).into_iter();
-    let header = header.chain(COMPARED_POLICIES.map(|policy| policy.to_string()));
+    let header = header.chain(concrete_policies().map(|policy| policy.to_string()));
     let header = header.chain(charged.then(|| "on platform".into()));
     let mut table = Table::new(header.chain(["deadline", "met", "fewest cores"].map(String::from)));
     for task in tasks {

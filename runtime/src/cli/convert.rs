@@ -49,7 +49,7 @@ pub struct Args {
 }
 
 fn target() -> impl TypedValueParser<Value = Format> {
-    input::choice(&[
+    input::choice([
         ("toml", Format::Toml, "The task file"),
         ("dot", Format::Dot, "For Graphviz, with the path collection in colour"),
         ("json", Format::Json, "Node-link, for networkx"),

@@ -7,7 +7,7 @@ use clap::ValueHint;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use super::output;
-use crate::analysis::{Collection, PlanOptions, Policy, ReservationKind, check_cores};
+use crate::analysis::{Collection, PlanOptions, Policy, ReservationKind, check_cores, policies};
 use crate::api::{Loader, TaskSet};
 use crate::doctor::load_profile;
 use crate::error::{Error, Result};
@@ -132,18 +132,19 @@ pub fn positive_duration(text: &str) -> Result<Nanos> {
 }
 
 /// A parser for one of some `(name, value, help)`, which the help and the completions list.
-pub fn choice<T: Copy + Send + Sync>(
-    choices: &'static [(&'static str, T, &'static str)],
+pub fn choice<T: Copy + Send + Sync + 'static>(
+    choices: impl IntoIterator<Item = (&'static str, T, &'static str)>,
 ) -> impl TypedValueParser<Value = T> {
+    let choices = Vec::from_iter(choices);
     let names = choices.iter().map(|&(name, _, help)| PossibleValue::new(name).help(help));
-    PossibleValuesParser::new(names).try_map(|given| {
+    PossibleValuesParser::new(names).try_map(move |given| {
         let chosen = choices.iter().find(|(name, ..)| name.eq_ignore_ascii_case(&given));
         chosen.map(|&(_, value, _)| value).ok_or("it is none of the choices")
     })
 }
 
 fn format() -> impl TypedValueParser<Value = Format> {
-    choice(&[
+    choice([
         ("toml", Format::Toml, "The task file"),
         ("dot", Format::Dot, "Graphviz"),
         ("json", Format::Json, "Node-link, DAGBench"),
@@ -157,19 +158,12 @@ fn format() -> impl TypedValueParser<Value = Format> {
 }
 
 fn policy() -> impl TypedValueParser<Value = Policy> {
-    choice(&[
-        ("paths", Policy::Paths, "Two levels with the path collection low; preemptive"),
-        ("paths-np", Policy::PathsNp, "The same two levels without preemption"),
-        ("ranked", Policy::Ranked, "A priority for each node; preemptive"),
-        ("shaped", Policy::Shaped, "Added edges narrow the graph to the cores"),
-        ("stealing", Policy::Stealing, "Work stealing, for very short nodes"),
-        ("best", Policy::Best, "Whichever has the smallest bound"),
-    ])
+    choice(policies().map(|policy| (policy.traits().name, policy, policy.traits().help)))
 }
 
 /// The parser for `--collection`.
 pub fn collection() -> impl TypedValueParser<Value = Collection> {
-    choice(&[
+    choice([
         ("optimal", Collection::Optimal, "The paths that together cover the most volume"),
         ("greedy", Collection::Greedy, "The longest path of what is left, again and again"),
     ])
@@ -177,7 +171,7 @@ pub fn collection() -> impl TypedValueParser<Value = Collection> {
 
 /// The parser for `--reservation`.
 pub fn reservation() -> impl TypedValueParser<Value = ReservationKind> {
-    choice(&[
+    choice([
         ("gang", ReservationKind::Gang, "Several cores at the same instants"),
         ("ordinary", ReservationKind::Ordinary, "Several budgets, each served at its own times"),
     ])

@@ -65,7 +65,7 @@ pub struct Session {
 
     /// What becomes of a job that has spent its reservations
     #[arg(long, value_name = "RULE", default_value = "continue", help_heading = JOBS)]
-    #[arg(value_parser = choice(&[
+    #[arg(value_parser = choice([
         ("continue", Overrun::Continue, "It goes on in idle time"),
         ("cancel", Overrun::Cancel, "It is cancelled"),
     ]))]
@@ -73,7 +73,7 @@ pub struct Session {
 
     /// What becomes of a release that finds its task busy
     #[arg(long, value_name = "RULE", default_value = "queue", help_heading = JOBS)]
-    #[arg(value_parser = choice(&[
+    #[arg(value_parser = choice([
         ("queue", Overload::Queue(0), "It waits, up to --queue-limit; later ones are skipped"),
         ("newest", Overload::Newest, "It waits in place of an older one, which is skipped"),
         ("skip", Overload::Skip, "It is skipped"),

@@ -10,7 +10,7 @@ use std::os::unix::fs::FileExt;
 use super::cell::{Row, text_cell};
 use super::folder::{Folder, JOBS, LINKS, SERVICES, SLICES, STALLS};
 use super::{BoundCheck, Cause, JobEvents, JobRecord};
-use crate::analysis::{Plan, Policy};
+use crate::analysis::Plan;
 use crate::dispatch::{Ending, Outcome, Reason, Stall};
 use crate::error::{Error, Result};
 use crate::model::Link;
@@ -170,12 +170,11 @@ impl Logs {
     pub fn events(&mut self, plan: &Plan, lane: Option<usize>, events: &JobEvents) {
         for slice in &events.slices {
             let (cells, schedule) = (&self.cells[slice.task], &plan.tasks[slice.task].schedule);
-            let low = schedule.policy != Policy::Ranked && schedule.levels[slice.node] > 0;
             let measured = slice.ending != Ending::Stopped || slice.work > 0;
             (self.slices.row().cell(&cells.task).number(slice.job))
                 .cell(&cells.nodes[slice.node])
                 .number(self.cpus[slice.core])
-                .cell(if low { "low" } else { "high" })
+                .cell(if schedule.runs_low(slice.node) { "low" } else { "high" })
                 .number(slice.start)
                 .number(slice.end)
                 .number(slice.decided)

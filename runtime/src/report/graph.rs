@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::html::{legend, name, put};
 use super::layout::{Layout, depths};
 use super::svg::{self, Scale, WIDE, tick_time};
-use crate::analysis::{Policy, TaskPlan};
+use crate::analysis::TaskPlan;
 use crate::model::{NodeId, format_time};
 use crate::words::{count, format_count};
 
@@ -30,7 +30,7 @@ impl Palette {
         let has_paths = !schedule.paths.is_empty();
         let mut outside = vec![has_paths; schedule.graph.node_count()];
         schedule.paths.iter().flatten().for_each(|&node| outside[node] = false);
-        let two_levels = has_paths && matches!(schedule.policy, Policy::Paths | Policy::PathsNp);
+        let two_levels = schedule.graph.nodes().any(|node| schedule.runs_low(node));
         Self { outside, two_levels, has_paths }
     }
 

@@ -6,7 +6,7 @@ use dagtime::internals::analysis::*;
 use dagtime::internals::model::{Dag, MAX_TIME};
 use serde_json::{Value, from_value};
 
-use crate::graphs::{POLICIES, corpus, figure_1, scheduled};
+use crate::graphs::{corpus, figure_1, scheduled};
 
 fn covers(dag: &Dag, collection: Collection, most: usize) -> Vec<u64> {
     let covers = Covers::new(dag, collection, most);
@@ -68,7 +68,7 @@ fn the_largest_and_the_smallest_times_do_not_overflow() {
     let quarter = MAX_TIME / 4;
     let huge = Dag::numbered(&[quarter, quarter - 1, quarter - 2, quarter], &[(0, 1)]).unwrap();
     let empty = Dag::numbered(&[0; 4], &[(0, 1)]).unwrap();
-    for policy in POLICIES {
+    for policy in policies() {
         assert_eq!(scheduled(&huge, 1, policy).bound(1), huge.volume());
         assert!(scheduled(&huge, 2, policy).bound(2) >= 2 * quarter - 1);
         assert_eq!(scheduled(&huge, MAX_CORES, policy).bound(MAX_CORES), 2 * quarter - 1);

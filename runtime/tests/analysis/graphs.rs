@@ -8,14 +8,6 @@ use dagtime::internals::analysis::generate::Random;
 use dagtime::internals::analysis::{Collection, Policy, Schedule};
 use dagtime::internals::model::{Dag, Nanos, NodeId};
 
-pub const POLICIES: [Policy; 6] = [
-    Policy::Paths,
-    Policy::PathsNp,
-    Policy::Ranked,
-    Policy::Shaped,
-    Policy::Stealing,
-    Policy::Best,
-];
 pub const COLLECTIONS: [Collection; 2] = [Collection::Optimal, Collection::Greedy];
 
 /// The paper's Figure 1, with each WCET times `unit`.

@@ -19,7 +19,7 @@ fn costs() -> Platform {
 
 #[test]
 fn a_free_platform_adds_nothing() {
-    for policy in POLICIES {
+    for policy in policies() {
         let schedule = scheduled(&figure_1(7), 2, policy);
         let bound = platform_bound(&schedule, 2, &Platform::default(), true).unwrap();
         assert_eq!(bound, schedule.bound(2));
@@ -90,7 +90,7 @@ fn measured_costs_add_under_a_tenth_to_nodes_of_500_us() {
         stall_ppm: 2_000,
         ..Platform::default()
     };
-    for policy in POLICIES {
+    for policy in policies() {
         let ratios = (0..20).map(|seed| {
             let dag = layered(&Layered::new(8, 0.4), seed).unwrap();
             let schedule = scheduled(&dag.with_wcets(|_| 500 * MICROSECOND).unwrap(), 2, policy);
@@ -221,7 +221,7 @@ fn no_job_that_pays_the_costs_exceeds_the_platform_bound() {
         let [preemption_ns, migration_ns, stall_ns] =
             [40, 40, 3].map(|most| random.between(0..=most));
         let platform = Platform { preemption_ns, migration_ns, stall_ns, ..costs() };
-        for policy in POLICIES {
+        for policy in policies() {
             let schedule = scheduled(&dag, cores, policy);
             let bound = platform_bound(&schedule, cores, &platform, true).unwrap();
             let response = response(&schedule, cores, &platform, &mut random);

@@ -37,7 +37,7 @@ fn the_comparison_agrees_with_each_schedule() {
                 comparison.bounds.npca_non_preemptive_ns,
                 npca_non_preemptive_bound(&dag, cores)
             );
-            for policy in POLICIES {
+            for policy in policies() {
                 let schedule = Schedule::new(&dag, cores, policy, collection).unwrap();
                 let bound = schedule.bound(cores);
                 assert_eq!(comparison.resolve(policy), schedule.policy);
@@ -59,7 +59,7 @@ fn the_fewest_cores_are_the_first_that_meet_the_deadline() {
             let on = |cores| Comparison::new(&dag, cores, collection).unwrap();
             let fewest = on(1).fewest_cores(deadline, |_| {});
             let all: Vec<_> = (1..=24).map(on).collect();
-            for policy in POLICIES {
+            for policy in policies() {
                 let first = all.iter().position(|on| on.bound(policy).0 <= deadline);
                 let found = fewest.of(policy).filter(|&cores| cores <= all.len());
                 assert_eq!(found, first.map(|index| index + 1), "seed {seed}, {policy}");
@@ -69,7 +69,7 @@ fn the_fewest_cores_are_the_first_that_meet_the_deadline() {
     }
     let too_tight =
         Comparison::new(&figure_1(1), 2, Collection::Optimal).unwrap().fewest_cores(9, |_| {});
-    assert_eq!(POLICIES.map(|policy| too_tight.of(policy)), [None; 6]);
+    assert!(policies().all(|policy| too_tight.of(policy).is_none()));
 }
 
 #[test]

@@ -120,7 +120,7 @@ fn no_simulated_job_exceeds_its_policys_bound() {
         let dag = random(seed, 2..=12 + 2 * cores as u64, 0..=8);
         let dag = dag.with_wcets(|node| dag.wcet(node) * 100).unwrap();
         let mut random = Random::new(seed);
-        for (policy, collection) in POLICIES.into_iter().flat_map(|p| COLLECTIONS.map(|c| (p, c))) {
+        for (policy, collection) in policies().flat_map(|p| COLLECTIONS.map(|c| (p, c))) {
             let mut schedule = Schedule::new(&dag, cores, policy, collection).unwrap();
             let bound = schedule.bound(cores);
             for least_execution in [1.0, 0.9, 0.0] {

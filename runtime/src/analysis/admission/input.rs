@@ -44,11 +44,12 @@ pub struct Scheme {
 pub fn schemes(options: &PlanOptions, sizing: Sizing) -> Result<Vec<Scheme>> {
     use ReservationKind::{Gang, Ordinary};
     let policy = options.policy;
-    let two_levels = matches!(policy, Policy::Paths | Policy::Best);
+    let two_levels = policy.traits().ordinary_reservations;
     let counts = [sizing.width, sizing.paths];
     let cause = if policy.traits().steals {
-        "`stealing` runs only one task on dedicated cores: in reservations, choose another policy"
-            .into()
+        format!(
+            "`{policy}` runs only one task on dedicated cores: in reservations, choose another policy"
+        )
     } else if !two_levels && options.reservation == Some(Ordinary) {
         format!("ordinary reservations are proved only for `paths`: for `{policy}`, use gangs")
     } else if !two_levels && sizing.paths.is_some() {

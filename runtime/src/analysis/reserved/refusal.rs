@@ -67,8 +67,7 @@ fn late_chain(plan: &Plan, options: &PlanOptions) -> Option<Refusal> {
     let best = Alternative { policy: Some(Policy::Best), reservation: None };
     Some(Refusal {
         kind: plan.reservation.unwrap_or(ReservationKind::Gang),
-        both_tried: options.reservation.is_none()
-            && matches!(options.policy, Policy::Paths | Policy::Best),
+        both_tried: options.reservation.is_none() && options.policy.traits().ordinary_reservations,
         cores: plan.cores,
         task: name(hop.task).into(),
         chain: Some(chain.name.clone()),
