@@ -41,7 +41,7 @@ struct Args {
     /// How many cores they use
     #[arg(long, default_value_t = 2)]
     cores: usize,
-    /// A step's WCET [default: its median time here, plus 20%]
+    /// A step's WCET [default: its median time with all cores busy, plus 30%]
     #[arg(long, value_parser = parse_duration)]
     wcet: Option<Nanos>,
     /// dagtime's policy
@@ -63,6 +63,10 @@ struct Sample {
     latencies: [Vec<Nanos>; 2],
     /// Scans that the last node of the hot path never worked on.
     dropped: u64,
+    /// Of the lidar's jobs under dagtime: those in which a node overran its WCET.
+    overran: u64,
+    /// The most time that the kernel or the host took from one of them.
+    interference: Duration,
 }
 
 impl Sample {
@@ -88,8 +92,10 @@ fn main() -> Result<()> {
         "--duration must be from 1 s to a day"
     );
     let cpus = os::choose_cpus(Some(args.cores), None)?;
-    let step = system::step_time().as_nanos() as Nanos;
-    let wcet = args.wcet.unwrap_or(step * 6 / 5);
+    let wcet = match args.wcet {
+        Some(wcet) => wcet,
+        None => system::measure_wcet(cpus.len())?.as_nanos() as Nanos,
+    };
     let file = parse_toml(TASK_FILE, "reference-system.toml")?;
     let (mut ours, mut theirs, mut analysis) = (Sample::default(), Sample::default(), None);
     let steal = Steal::start()?;
@@ -105,10 +111,8 @@ fn main() -> Result<()> {
         }
     }
     let analysis = analysis.context("no turn was taken")?;
-    let [each, shown_step, shown_wcet] = [args.duration, step, wcet].map(format_time);
-    println!(
-        "{each} each on CPUs {cpus:?}; a step takes {shown_step}, and its WCET is {shown_wcet}"
-    );
+    let [each, wcet] = [args.duration, wcet].map(format_time);
+    println!("{each} each on CPUs {cpus:?}; a step has a WCET of {wcet}");
     println!("{analysis}\n");
     println!("| Chain | Executor | Scans | p50 | p99 | Max | Bound | Exceeded it |");
     println!("| --- | --- | --- | --- | --- | --- | --- | --- |");
@@ -118,6 +122,13 @@ fn main() -> Result<()> {
         print_row(CHAINS[chain], "a thread a node", &mut theirs.latencies[chain], None)?;
     }
     println!("\nScans dropped: {} by dagtime, {} by the threads.", ours.dropped, theirs.dropped);
+    println!(
+        "The bounds assume that no node overruns its WCET, and that the kernel and the host take no more than was charged."
+    );
+    println!(
+        "Lidar jobs with an overrun: {}. Most time taken from one: {:.2?}.",
+        ours.overran, ours.interference
+    );
     println!("Steal: {:.1}%", steal.percent()?);
     Ok(())
 }
@@ -153,6 +164,9 @@ fn run_dagtime(
     let summary = runtime.stop()?;
     ensure!(summary.tasks().iter().all(|task| task.count(Outcome::Failed) == 0), "{summary}");
     summary.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    let lidar = &summary.tasks()[0];
+    sample.overran += lidar.overran();
+    sample.interference = sample.interference.max(lidar.max_interference().unwrap_or_default());
     sample.add([&Vec::from_iter(scans.try_iter()), &vehicle], duration);
     Ok(runtime.analysis().clone())
 }

@@ -7,7 +7,7 @@ mod system;
 use dagtime::{Builder, Outcome, Runtime};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
-    let wcet = system::step_time().mul_f64(1.2);
+    let wcet = system::measure_wcet(2)?;
     println!("each step has a WCET of {wcet:.2?}");
     let system::System { tasks, chains, commands } = system::new(wcet);
     let builder = Runtime::builder().cores(2).tasks(tasks);

@@ -4,7 +4,7 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use dagtime::{Chain, Handle, Link, Results, Task, ThisJob};
+use dagtime::{Chain, Error, Handle, Link, Results, Runtime, Task, ThisJob};
 
 /// What every node writes: 4 KiB, in which each word depends on the lidar's scan.
 #[derive(Clone, Copy)]
@@ -35,15 +35,14 @@ fn count_primes(limit: u64) -> u64 {
     (2..=limit).filter(|&n| (2..n).all(|divisor| n % divisor != 0)).count() as u64
 }
 
-/// The time that a step takes on this machine: the median of a few.
-pub fn step_time() -> Duration {
-    let mut times = [(); 15].map(|()| {
-        let (start, mut message) = (std::time::Instant::now(), Message::EMPTY);
-        black_box(&mut message).work(None);
-        start.elapsed()
-    });
-    times.sort();
-    times[times.len() / 2]
+/// A WCET for a step on this machine: its median time, plus 30%. It is timed on all `cores` at once,
+/// since busy cores can slow each other down.
+pub fn measure_wcet(cores: usize) -> Result<Duration, Error> {
+    let mut task = Task::new("steps").period(Duration::from_millis(20));
+    let steps = task.node("step").writes(vec![Message::EMPTY; cores]);
+    steps.run_chunks(1, |(), _, message| message[0].work(None));
+    let runtime = Runtime::builder().task(task).cores(cores).profiling(true).jobs(25).start()?;
+    Ok(runtime.wait()?.tasks()[0].p50().unwrap_or_default().mul_f64(1.3))
 }
 
 /// The tasks and chains, and the commands that reach the vehicle.
