@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::core_state::{CoreState, Supply};
 use super::event::Sink;
 use super::ids::{CoreId, SlotId, Subjob};
+use super::rank_set::Batch;
 use super::scheduler::Scheduler;
 
 /// Carries out the dispatcher's decisions, in virtual time or with threads.
@@ -77,7 +78,7 @@ impl Cores {
                 Some(displaced(state).map_or(state, |_| state.idle()).supplied(supply))
             });
             if let Some(subjob) = displaced(old) {
-                self.scheduler.jobs[subjob.slot.0].stopped.insert_one(subjob.rank);
+                self.scheduler.jobs[subjob.slot.0].stopped.insert(Batch::of(subjob.rank));
                 driver.stop(core, subjob, before, given_up(subjob.slot));
             }
             if supply != before || displaced(old).is_some() {
@@ -99,7 +100,7 @@ impl Cores {
                 let vacate =
                     |state: CoreState| (state.subjob() == Some(subjob)).then(|| state.idle());
                 if self.scheduler.update(core, vacate).is_ok() {
-                    self.scheduler.jobs[subjob.slot.0].stopped.insert_one(subjob.rank);
+                    self.scheduler.jobs[subjob.slot.0].stopped.insert(Batch::of(subjob.rank));
                     driver.stop(core, subjob, supply, false);
                     driver.wake(core, supply, false);
                 }

@@ -11,6 +11,7 @@ use super::event::{Event, JobEnd, Reason, Sink};
 use super::idle_time::IdleTime;
 use super::ids::{CoreId, SlotId, Subjob};
 use super::pace::Pace;
+use super::rank_set::Batch;
 use super::rules::{Overload, Overrun, Rules};
 use super::scheduler::Scheduler;
 use super::watchdog::Watchdog;
@@ -204,12 +205,12 @@ impl Dispatcher {
 
     /// A node returned while it was stopped.
     pub fn finish_stopped(&mut self, it: Subjob, output: bool, now: Nanos, sink: &mut impl Sink) {
-        let (job, mut kept) = (&self.cores.scheduler.jobs[it.slot.0], None);
+        let (job, mut kept) = (&self.cores.scheduler.jobs[it.slot.0], Batch::default());
         job.stopped.remove(it.rank);
         if self.is_active(it.slot) {
             // Only work stealing asks for the core, and it stops no node of an active job.
             let done = job.finish(CoreId(0), it.rank, output, &mut kept);
-            kept.into_iter().for_each(|rank| job.put_back(CoreId(0), rank));
+            job.ready.put(CoreId(0), kept);
             if done {
                 self.complete(it.slot, job.info().job, now, sink);
             }

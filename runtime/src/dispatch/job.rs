@@ -1,6 +1,5 @@
 //! The state of one slot's job that workers share without a lock.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
@@ -42,7 +41,7 @@ pub(super) struct Job {
     task: usize,
     slot: usize,
     header: CachePadded<Header>,
-    pub layout: Arc<Layout>,
+    pub layout: Layout,
     progress: Progress,
     pub ready: Ready,
     /// The nodes that have started and lost their core. Only the dispatcher changes it.
@@ -50,7 +49,7 @@ pub(super) struct Job {
 }
 
 impl Job {
-    pub fn new(task: usize, slot: usize, layout: Arc<Layout>, ready: Ready) -> Self {
+    pub fn new(task: usize, slot: usize, layout: Layout, ready: Ready) -> Self {
         let (progress, stopped) = (Progress::new(&layout), RankSet::new(layout.nodes.len()));
         Self { task, slot, header: CachePadded::default(), layout, progress, ready, stopped }
     }
@@ -61,6 +60,11 @@ impl Job {
         let [job, release, activated] = [job, release, activated].map(|it| it.load(Relaxed));
         let (task, slot, ticket) = (self.task, self.slot, ticket.load(Relaxed));
         JobInfo { task, slot, job, ticket, release, activated }
+    }
+
+    #[inline]
+    pub fn number(&self) -> u64 {
+        self.header.job.load(Relaxed)
     }
 
     /// Begins a job.
@@ -82,27 +86,11 @@ impl Job {
         }
     }
 
-    /// Finishes a node for `core`. The best of the nodes that become ready goes to `kept`, and the
-    /// others to any core. Returns whether that was the end of the job.
-    #[inline]
-    pub fn finish(&self, core: CoreId, rank: Rank, output: bool, kept: &mut Option<Rank>) -> bool {
-        let mut batch = Batch::default();
-        let done = self.progress.finish(&self.layout, rank, output, |next| match kept {
-            None => *kept = Some(next),
-            Some(best) => {
-                self.ready.put(core, &mut batch, next.max(*best));
-                *best = next.min(*best);
-            }
-        });
-        self.ready.flush(batch);
-        done
-    }
-
-    /// Makes a node that `core` had kept or claimed ready for any core.
-    pub fn put_back(&self, core: CoreId, rank: Rank) {
-        let mut batch = Batch::default();
-        self.ready.put(core, &mut batch, rank);
-        self.ready.flush(batch);
+    /// Finishes a node for `core`, which may keep some of the nodes that become ready until its next
+    /// claim. Returns whether that was the end of the job.
+    #[inline(always)]
+    pub fn finish(&self, core: CoreId, rank: Rank, output: bool, kept: &mut Batch) -> bool {
+        self.progress.finish(&self.layout, rank, output, |next| self.ready.keep(core, kept, next))
     }
 
     #[inline]

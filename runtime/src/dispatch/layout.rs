@@ -1,5 +1,7 @@
 //! A task's graph and policy as the scheduler needs them, with the nodes numbered by rank.
 
+use std::sync::Arc;
+
 use super::ids::Rank;
 use crate::analysis::TaskPlan;
 use crate::model::{Nanos, NodeId};
@@ -11,8 +13,8 @@ pub struct Node {
     pub id: NodeId,
     /// Its worst-case execution time.
     pub wcet: Nanos,
-    /// The nodes that wait for it, the best first.
-    pub successors: Box<[Rank]>,
+    /// The nodes that wait for it, the best last, each with its number of predecessors.
+    pub successors: Box<[(Rank, u32)]>,
     pub(super) predecessors: u32,
     /// The predecessors whose output it needs: all but those that `shaped` added.
     pub(super) inputs: Box<[Rank]>,
@@ -23,11 +25,11 @@ pub struct Node {
 }
 
 /// The nodes of one task.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Layout {
-    pub(super) nodes: Box<[Node]>,
+    pub(super) nodes: Arc<[Node]>,
     /// The best first.
-    pub(super) sources: Box<[Rank]>,
+    pub(super) sources: Arc<[Rank]>,
     pub(super) sinks: u32,
     /// Only nodes of less rank than this ever preempt a node of their own job.
     pub(super) preemptors_before: Rank,
@@ -44,22 +46,23 @@ impl Layout {
             ranked.sort_unstable();
             ranked
         };
+        let counted = |rank: Rank| (rank, graph.predecessors(order[rank.index()]).len() as u32);
         let node = |&id: &NodeId| {
             let higher = order.partition_point(|&it| schedule.levels[it] < schedule.levels[id]);
             Node {
                 id,
                 wcet: graph.wcet(id),
-                successors: ranked(graph.successors(id)),
+                successors: ranked(graph.successors(id)).into_iter().rev().map(counted).collect(),
                 predecessors: graph.predecessors(id).len() as u32,
                 inputs: ranked(task.dag().predecessors(id)),
                 outranked_before: Rank(if schedule.preemptive { higher as u32 } else { 0 }),
                 short: graph.wcet(id) < least_preempted,
             }
         };
-        let nodes: Box<[_]> = order.iter().map(node).collect();
+        let nodes: Arc<[_]> = order.iter().map(node).collect();
         let victims = nodes.iter().filter(|node| !node.short);
         Self {
-            sources: ranked(&graph.sources().collect::<Vec<_>>()),
+            sources: ranked(&graph.sources().collect::<Vec<_>>()).into(),
             sinks: nodes.iter().filter(|node| node.successors.is_empty()).count() as u32,
             preemptors_before: victims.map(|node| node.outranked_before).max().unwrap_or(Rank(0)),
             nodes,

@@ -28,9 +28,6 @@ pub(super) struct Progress {
 /// Counts one of `total` off. Returns whether it was the last, which sees the work of all others.
 #[inline]
 fn count_off(left: &AtomicU32, total: u32) -> bool {
-    if total == 1 {
-        return true;
-    }
     let last = left.load(Acquire) == 1 || left.fetch_sub(1, AcqRel) == 1;
     if last {
         left.store(total, Relaxed);
@@ -65,7 +62,7 @@ impl Progress {
 
     /// Finishes a node, skips the nodes that then lack an input, and passes those that become
     /// ready to `ready`. Returns whether that was the end of the job.
-    #[inline]
+    #[inline(always)]
     pub fn finish(
         &self,
         layout: &Layout,
@@ -83,13 +80,14 @@ impl Progress {
             if successors.is_empty() && count_off(&self.sinks_left, layout.sinks) {
                 return true;
             }
-            for &next in successors {
-                let node = layout.node(next);
-                if !count_off(&self.waiting[next.index()], node.predecessors) {
+            for &(next, predecessors) in successors {
+                if predecessors > 1 && !count_off(&self.waiting[next.index()], predecessors) {
                     continue;
                 }
                 let lacks = |input: &Rank| self.no_output[input.index()].load(Relaxed);
-                if self.any_without_output.load(Relaxed) && node.inputs.iter().any(lacks) {
+                if self.any_without_output.load(Relaxed)
+                    && layout.node(next).inputs.iter().any(lacks)
+                {
                     self.next_skipped[next.index()].store(skipped, Relaxed);
                     skipped = next.0;
                 } else {

@@ -2,6 +2,7 @@
 //! of handing them out differ.
 
 use std::cell::UnsafeCell;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicUsize};
 
@@ -23,7 +24,7 @@ pub(super) enum Ready {
     /// The best node first.
     Ordered(RankSet),
     /// The core's own newest node first, or else another core's oldest.
-    Stealing(Box<Deques>),
+    Stealing(Deques),
 }
 
 #[derive(Debug)]
@@ -34,7 +35,7 @@ pub(super) struct Deques {
     /// By rank. The deques order their accesses.
     links: Box<[AtomicU32]>,
     /// The sources are in no deque: the thread that starts a job may own none.
-    sources: Box<[Rank]>,
+    sources: Arc<[Rank]>,
     next_source: CachePadded<AtomicUsize>,
 }
 
@@ -98,13 +99,13 @@ impl Ready {
             return Self::Ordered(RankSet::new(layout.nodes.len()));
         }
         let deques: Vec<_> = (0..cores).map(|_| Worker::new_lifo()).collect();
-        Self::Stealing(Box::new(Deques {
+        Self::Stealing(Deques {
             stealers: deques.iter().map(Worker::stealer).collect(),
             owners: deques.into_iter().map(|deque| UnsafeCell::new(deque).into()).collect(),
             links: layout.nodes.iter().map(|_| AtomicU32::new(0)).collect(),
             sources: layout.sources.clone(),
             next_source: AtomicUsize::new(layout.sources.len()).into(),
-        }))
+        })
     }
 
     /// Makes a new job's sources ready.
@@ -123,7 +124,7 @@ impl Ready {
     /// Drops the nodes of a job that was given up. No core may be claiming in it.
     pub fn clear(&self) {
         match self {
-            Self::Ordered(set) => while set.pop_first().is_some() {},
+            Self::Ordered(set) => while set.insert_and_pop(Batch::default()).is_some() {},
             Self::Stealing(deques) => {
                 deques.next_source.store(deques.sources.len(), Relaxed);
                 for core in (0..deques.owners.len()).map(CoreId) {
@@ -147,34 +148,31 @@ impl Ready {
         if let Self::Ordered(set) = self { Some(set) } else { None }
     }
 
-    /// Others can claim the node once `batch` has been [flushed](Self::flush).
-    #[inline]
-    pub fn put(&self, core: CoreId, batch: &mut Batch, rank: Rank) {
+    /// Adds a node to those that `core` has `kept`, and makes any that do not fit there ready for
+    /// all cores. The best should come last.
+    #[inline(always)]
+    pub fn keep(&self, core: CoreId, kept: &mut Batch, rank: Rank) {
         match self {
-            Self::Ordered(set) => set.add(batch, rank),
-            Self::Stealing(deques) => deques.push(core, rank),
+            Self::Ordered(set) => set.add(kept, rank),
+            Self::Stealing(_) => self.put(core, std::mem::replace(kept, Batch::of(rank))),
         }
     }
 
+    /// Makes the nodes that `core` had kept ready for all cores.
     #[inline]
-    pub fn flush(&self, batch: Batch) {
-        if let Self::Ordered(set) = self {
-            set.insert(batch);
+    pub fn put(&self, core: CoreId, kept: Batch) {
+        match self {
+            Self::Ordered(set) => set.insert(kept),
+            Self::Stealing(deques) => kept.first().into_iter().for_each(|it| deques.push(core, it)),
         }
     }
 
-    /// The core's next node. It has `kept` a ready one from the others, in case that is the one.
-    #[inline]
-    pub fn take(&self, core: CoreId, kept: Option<Rank>) -> Option<Rank> {
-        match (self, kept) {
-            (Self::Ordered(set), Some(kept)) => {
-                let mut better = std::iter::from_fn(|| set.first().filter(|&first| first < kept));
-                let Some(other) = better.find(|&rank| set.remove(rank)) else { return Some(kept) };
-                set.insert_one(kept);
-                Some(other)
-            }
-            (Self::Ordered(set), None) => set.pop_first(),
-            (Self::Stealing(deques), _) => kept.or_else(|| deques.pop(core)),
+    /// The core's next node, which may be one that it has `kept`. The rest are ready for all cores.
+    #[inline(always)]
+    pub fn take(&self, core: CoreId, kept: Batch) -> Option<Rank> {
+        match self {
+            Self::Ordered(set) => set.insert_and_pop(kept),
+            Self::Stealing(deques) => kept.first().or_else(|| deques.pop(core)),
         }
     }
 }

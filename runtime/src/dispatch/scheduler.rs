@@ -1,7 +1,6 @@
 //! What a core does between two nodes, without a lock: finish one, claim the best that is ready,
 //! and see whether a preemption is due. `README.md` in `exec` argues the races.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 
 use crossbeam::utils::CachePadded;
@@ -10,6 +9,7 @@ use super::core_state::{CoreState, Supply};
 use super::ids::{CoreId, Rank, SlotId, Subjob};
 use super::job::{Job, JobInfo};
 use super::layout::{Layout, Node};
+use super::rank_set::Batch;
 use super::ready::Ready;
 use super::sys::{AtomicU32, AtomicU64, fence};
 use crate::analysis::Plan;
@@ -35,8 +35,10 @@ pub struct Seat {
     core: CoreId,
     /// The core's state as this thread last saw it.
     state: CoreState,
-    /// A ready node of the state's slot that no other core can see.
-    kept: Option<Rank>,
+    /// Ready nodes of the state's slot that no other core can see.
+    kept: Batch,
+    /// That slot's job is the only one that may use the core, until the state says `changed`.
+    sole: bool,
 }
 
 impl Seat {
@@ -79,7 +81,7 @@ impl Scheduler {
     pub fn new(plan: &Plan, cores: usize, least_preempted: Nanos) -> Self {
         let mut jobs = Vec::new();
         for (index, task) in plan.tasks.iter().enumerate() {
-            let layout = Arc::new(Layout::new(task, least_preempted));
+            let layout = Layout::new(task, least_preempted);
             // Work stealing cannot say which nodes wait, so it cannot share cores with another job.
             let alone = plan.reservation.is_none() && task.in_flight == 1;
             let stealing = alone && task.schedule.steals();
@@ -113,6 +115,12 @@ impl Scheduler {
     #[inline]
     pub fn job(&self, slot: SlotId) -> JobInfo {
         self.jobs[slot.0].info()
+    }
+
+    /// Only the number of that job.
+    #[inline]
+    pub fn job_number(&self, slot: SlotId) -> u64 {
+        self.jobs[slot.0].number()
     }
 
     /// Whose nodes a core may run.
@@ -170,7 +178,12 @@ impl Scheduler {
     pub fn sit(&self, core: CoreId) -> Seat {
         let claiming = |state: CoreState| Some(state.claiming(state.subjob()?.slot));
         let (Ok(before) | Err(before)) = self.update(core, claiming);
-        Seat { core, state: claiming(before).unwrap_or(before), kept: None }
+        Seat {
+            core,
+            state: claiming(before).unwrap_or(before),
+            kept: Batch::default(),
+            sole: false,
+        }
     }
 
     /// Moves a seat on to `next`, unless the dispatcher has written the core's state meanwhile.
@@ -183,17 +196,12 @@ impl Scheduler {
     }
 
     /// Claims the best node that the core may run. Unless there is one, the core is left idle.
-    #[inline]
+    #[inline(always)]
     pub fn claim(&self, seat: &mut Seat) -> Claim {
-        if seat.state.slot().is_none() {
-            seat.state = self.state(seat.core);
-            if seat.state.is_changed() {
-                self.leave(seat);
-            }
-        }
-        let claim = match seat.state.is_changed() {
-            true => None,
-            false => self.line(seat.supply()).find_map(|slot| self.claim_in(seat, slot)),
+        let claim = match seat.state.slot() {
+            Some(_) if seat.state.is_changed() => None,
+            Some(slot) if seat.sole => self.claim_in(seat, slot),
+            _ => self.search(seat),
         };
         match claim {
             Some(run @ Claim::Run(_)) => run,
@@ -202,35 +210,50 @@ impl Scheduler {
         }
     }
 
-    #[inline]
-    fn claim_in(&self, seat: &mut Seat, slot: SlotId) -> Option<Claim> {
-        let job = &self.jobs[slot.0];
-        if seat.state.slot() != Some(slot) {
-            if !job.wants_a_core() {
-                return None;
-            }
-            self.put_back(seat);
-            if self.advance(seat, seat.state.claiming(slot)).is_err() {
-                return Some(Claim::Changed);
+    /// Tries the jobs that may use the core, one after another.
+    #[inline(never)]
+    fn search(&self, seat: &mut Seat) -> Option<Claim> {
+        if seat.state.slot().is_none() {
+            seat.state = self.state(seat.core);
+            if seat.state.is_changed() {
+                self.leave(seat);
             }
         }
+        let mut line = self.line(seat.supply());
+        seat.sole = line.len() == 1;
+        line.find_map(|slot| {
+            if seat.state.slot() != Some(slot) {
+                self.jobs[slot.0].wants_a_core().then_some(())?;
+                self.put_back(seat);
+                if self.advance(seat, seat.state.claiming(slot)).is_err() {
+                    return Some(Claim::Changed);
+                }
+            }
+            self.claim_in(seat, slot)
+        })
+    }
+
+    #[inline(always)]
+    fn claim_in(&self, seat: &mut Seat, slot: SlotId) -> Option<Claim> {
+        let job = &self.jobs[slot.0];
         if job.stopped.first().is_some() {
             self.put_back(seat);
             if job.next_stopped().is_some() {
                 return Some(Claim::Resume);
             }
         }
-        let subjob = Subjob { slot, rank: job.ready.take(seat.core, seat.kept.take())? };
-        if self.advance(seat, seat.state.running(subjob)).is_err() {
-            seat.kept = Some(subjob.rank);
+        let rank = job.ready.take(seat.core, std::mem::take(&mut seat.kept))?;
+        if self.advance(seat, seat.state.running(Subjob { slot, rank })).is_err() {
+            seat.kept = Batch::of(rank);
             return Some(Claim::Changed);
         }
-        Some(Claim::Run(subjob))
+        Some(Claim::Run(Subjob { slot, rank }))
     }
 
+    #[inline(never)]
     fn put_back(&self, seat: &mut Seat) {
-        if let Some((slot, rank)) = seat.state.slot().zip(seat.kept.take()) {
-            self.jobs[slot.0].put_back(seat.core, rank);
+        if let Some(slot) = seat.state.slot() {
+            self.jobs[slot.0].ready.put(seat.core, std::mem::take(&mut seat.kept));
         }
     }
 
@@ -260,21 +283,27 @@ impl Scheduler {
     /// Gives up a node that was claimed and has not begun. False as for [`returned`](Self::returned).
     pub fn unclaim(&self, seat: &mut Seat, subjob: Subjob) -> bool {
         let seated = self.returned(seat, subjob);
-        seat.kept = seated.then_some(subjob.rank);
+        seat.kept = if seated { Batch::of(subjob.rank) } else { Batch::default() };
         seated
     }
 
     /// Finishes the node that has [`returned`](Self::returned). Without `output`, the nodes that
     /// need it are skipped. Returns whether that was the end of its job.
-    #[inline]
+    #[inline(always)]
     pub fn finish(&self, seat: &mut Seat, Subjob { slot, rank }: Subjob, output: bool) -> bool {
         self.jobs[slot.0].finish(seat.core, rank, output, &mut seat.kept)
     }
 
-    /// The core with this supply whose node must give way to one that waits. Every core asks after
-    /// each claim, and the dispatcher after each change.
-    #[inline]
-    pub fn victim(&self, supply: Supply) -> Option<(CoreId, Subjob)> {
+    /// The core whose node must give way, now that the seat has claimed `subjob`.
+    #[inline(always)]
+    pub fn victim_after(&self, seat: &Seat, subjob: Subjob) -> Option<CoreId> {
+        let never = seat.sole && self.jobs[subjob.slot.0].layout.preemptors_before == Rank(0);
+        if never { None } else { Some(self.victim(seat.supply())?.0) }
+    }
+
+    /// The core with this supply whose node must give way to one that waits, and that node. Every
+    /// core asks after each claim, and the dispatcher after each change.
+    pub(super) fn victim(&self, supply: Supply) -> Option<(CoreId, Subjob)> {
         let mut line = self.line(supply);
         let (alone, first) = (line.len() == 1, &self.jobs[line.next()?.0]);
         let preemptors = first.layout.preemptors_before;

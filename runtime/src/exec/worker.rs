@@ -10,7 +10,7 @@ use super::probe::{Probe, Timing};
 use super::shared::{Caller, Shared, place};
 use super::signal::Seen;
 use crate::dispatch::{
-    Claim, CoreId, Ending, Event, Fault, LinkRead, NodeError, Seat, Sink, Subjob, Supply,
+    Claim, CoreId, Ending, Event, Fault, LinkRead, NodeError, Seat, Sink, SlotId, Subjob, Supply,
 };
 use crate::links::Ends;
 use crate::model::{MICROSECOND, Nanos};
@@ -30,6 +30,8 @@ struct Worker<'a> {
     id: WorkerId,
     context: Context<'a>,
     probe: Probe<'a>,
+    /// The slot and number of the job in `context`.
+    job: Option<(SlotId, u64)>,
     /// Looks in a row that found no node.
     looks: u32,
     /// A time that is known to have come.
@@ -41,7 +43,8 @@ pub(super) fn run(shared: &Shared, thread: Thread, id: WorkerId) {
     let mailbox = &shared.mailboxes[id.0];
     let context = Context::new(mailbox, &shared.links, &shared.probes.clock);
     let probe = Probe::new(&shared.probes, id);
-    let mut worker = Worker { shared, mailbox, thread, id, context, probe, looks: 0, reached: 0 };
+    let mut worker =
+        Worker { shared, mailbox, thread, id, context, probe, job: None, looks: 0, reached: 0 };
     loop {
         // Read before the supply, so that no post that follows a change of it is slept through.
         let seen = mailbox.signal.read();
@@ -96,18 +99,23 @@ impl Worker<'_> {
     #[inline]
     fn run(&mut self, seat: &mut Seat, subjob: Subjob) -> bool {
         let Shared { scheduler, links, bodies, probes, logs, .. } = self.shared;
-        if let Some((victim, _)) = scheduler.victim(seat.supply()) {
+        if let Some(victim) = scheduler.victim_after(seat, subjob) {
             if victim == seat.core() && scheduler.unclaim(seat, subjob) {
                 return true;
             }
             self.step(|_| ());
         }
-        let (job, node) = (scheduler.job(subjob.slot), scheduler.node(subjob));
-        let same_job = std::mem::replace(&mut self.context.info, job) == job;
-        // Its job may have been dispatched ahead of its release.
-        while self.reached < job.activated {
-            self.reached = probes.clock.now();
+        let (job, node) =
+            ((subjob.slot, scheduler.job_number(subjob.slot)), scheduler.node(subjob));
+        let same_job = self.job == Some(job);
+        if !same_job {
+            (self.job, self.context.info) = (Some(job), scheduler.job(subjob.slot));
+            // It may have been dispatched ahead of its release.
+            while self.reached < self.context.info.activated {
+                self.reached = probes.clock.now();
+            }
         }
+        let job = self.context.info;
         if self.shared.dispatch_delay > 0 {
             self.dawdle();
         }

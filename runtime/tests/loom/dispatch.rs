@@ -29,7 +29,7 @@ use dagtime::internals::dispatch::{
 use loom::cell::UnsafeCell;
 use loom::sync::Mutex;
 use loom::thread;
-use rank_set::RankSet;
+use rank_set::{Batch, RankSet};
 use scheduler::{Claim, Scheduler, Seat};
 
 use self::event as ids;
@@ -92,8 +92,8 @@ fn go_on(scheduler: &Scheduler, cores: &Mutex<Cores>, mut seat: Seat, subjob: Su
     }
     scheduler.finish(&mut seat, subjob, true);
     while let Claim::Run(next) = scheduler.claim(&mut seat) {
-        match scheduler.victim(Supply::Pool) {
-            Some((core, _)) if core == seat.core() && scheduler.unclaim(&mut seat, next) => {}
+        match scheduler.victim_after(&seat, next) {
+            Some(core) if core == seat.core() && scheduler.unclaim(&mut seat, next) => {}
             Some(_) => return cores.lock().unwrap().preempt(&mut Stops::default()),
             None => return,
         }
@@ -225,9 +225,9 @@ fn a_worker_that_goes_to_sleep_as_a_job_begins_is_woken() {
 fn emptying_a_word_of_a_large_set_hides_no_rank_that_comes_meanwhile() {
     check(3, || {
         let set = Arc::new(RankSet::new(600));
-        set.insert_one(Rank(590));
+        set.insert(Batch::of(Rank(590)));
         let theirs = set.clone();
-        let inserter = thread::spawn(move || theirs.insert_one(Rank(591)));
+        let inserter = thread::spawn(move || theirs.insert(Batch::of(Rank(591))));
         assert!(set.remove(Rank(590)));
         inserter.join().unwrap();
         assert_eq!(set.first(), Some(Rank(591)));
@@ -244,10 +244,13 @@ fn a_rank_set_agrees_with_an_ordered_set() {
             let (set, mut model) = (RankSet::new(size), std::collections::BTreeSet::new());
             for _ in 0..200 {
                 let rank = Rank(random.u32(..size as u32));
-                match random.u8(..4) {
-                    0 => assert_eq!(set.pop_first(), model.pop_first()),
+                match random.u8(..6) {
+                    0 => assert_eq!(set.insert_and_pop(Batch::default()), model.pop_first()),
+                    2 if model.insert(rank) => {
+                        assert_eq!(set.insert_and_pop(Batch::of(rank)), model.pop_first())
+                    }
                     1 => assert_eq!(set.remove(rank), model.remove(&rank)),
-                    _ => _ = (set.insert_one(rank), model.insert(rank)),
+                    _ => _ = (set.insert(Batch::of(rank)), model.insert(rank)),
                 }
                 assert_eq!(set.count_before(rank, size), model.range(..rank).count());
             }
