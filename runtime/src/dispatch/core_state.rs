@@ -40,11 +40,6 @@ impl CoreState {
     }
 
     #[inline]
-    fn doing(self, slot: u64, rank: u64) -> Self {
-        Self(self.0 & (CHANGED | NONE << (2 * BITS)) | slot << BITS | rank)
-    }
-
-    #[inline]
     pub fn supply(self) -> Supply {
         match self.field(2) {
             None => Supply::Nothing,
@@ -61,6 +56,11 @@ impl CoreState {
     #[inline]
     pub fn subjob(self) -> Option<Subjob> {
         Some(Subjob { rank: Rank(self.field(0)? as u32), slot: self.slot()? })
+    }
+
+    #[inline]
+    pub fn is_running(self) -> bool {
+        self.field(0).is_some()
     }
 
     #[inline]
@@ -84,20 +84,27 @@ impl CoreState {
 
     #[inline]
     pub fn idle(self) -> Self {
-        self.doing(NONE, NONE)
+        Self(self.returned().0 | NONE << BITS)
     }
 
     #[inline]
     pub fn claiming(self, slot: SlotId) -> Self {
-        self.doing(slot.0 as u64, NONE)
+        Self(self.returned().0 & !(NONE << BITS) | (slot.0 as u64) << BITS)
     }
 
+    /// From claiming, in the same slot.
     #[inline]
-    pub fn running(self, Subjob { slot, rank }: Subjob) -> Self {
-        self.doing(slot.0 as u64, rank.0.into())
+    pub fn running(self, rank: Rank) -> Self {
+        Self(self.0 & !NONE | u64::from(rank.0))
     }
 
-    pub fn resuming(self, subjob: Subjob) -> Self {
-        Self(self.running(subjob).0 | RESUMED)
+    /// From running to claiming.
+    #[inline]
+    pub fn returned(self) -> Self {
+        Self(self.0 & !RESUMED | NONE)
+    }
+
+    pub fn resuming(self, Subjob { slot, rank }: Subjob) -> Self {
+        Self(self.claiming(slot).running(rank).0 | RESUMED)
     }
 }

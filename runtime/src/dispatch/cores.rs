@@ -82,7 +82,7 @@ impl Cores {
                 driver.stop(core, subjob, before, given_up(subjob.slot));
             }
             if supply != before || displaced(old).is_some() {
-                driver.wake(core, before, old.slot().is_some() && old.subjob().is_none());
+                driver.wake(core, before, old.slot().is_some() && !old.is_running());
             }
         }
     }

@@ -329,13 +329,16 @@ impl Dispatcher {
 
     #[inline]
     fn set_timer(&mut self) {
-        let watchdogs = self.slots.iter().map(|slot| Some(slot.watchdog?.alarm));
-        let of_tasks = self.tasks.iter().flat_map(|task| {
-            let grant = self.oldest_early(task).map(|_| task.pace.earliest(0));
-            [task.arrivals.next_release(), task.arrivals.closing_time(), grant]
-        });
-        let others = [self.budgets.next_expiry(), self.last_call];
-        self.timer = watchdogs.chain(of_tasks).chain(others).flatten().min();
+        let mut timer = self.last_call;
+        let mut wake_at = |time: Option<Nanos>| timer = timer.min(time).or(timer).or(time);
+        wake_at(self.budgets.next_expiry());
+        self.slots.iter().for_each(|slot| wake_at(slot.watchdog.map(|watchdog| watchdog.alarm)));
+        for task in &self.tasks {
+            wake_at(task.arrivals.next_release());
+            wake_at(task.arrivals.closing_time());
+            wake_at(self.oldest_early(task).map(|_| task.pace.earliest(0)));
+        }
+        self.timer = timer;
     }
 
     fn join_pool(&mut self, slot: SlotId, now: Nanos) {

@@ -90,7 +90,13 @@ impl Job {
     /// claim. Returns whether that was the end of the job.
     #[inline(always)]
     pub fn finish(&self, core: CoreId, rank: Rank, output: bool, kept: &mut Batch) -> bool {
-        self.progress.finish(&self.layout, rank, output, |next| self.ready.keep(core, kept, next))
+        self.progress.finish(
+            &self.layout,
+            rank,
+            output,
+            #[inline(always)]
+            |next| self.ready.keep(core, kept, next),
+        )
     }
 
     #[inline]

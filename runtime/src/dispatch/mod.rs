@@ -24,6 +24,7 @@ mod rank_set;
 mod ready;
 mod rules;
 mod scheduler;
+mod seat;
 mod watchdog;
 
 pub use arrivals::Request;
@@ -38,7 +39,8 @@ pub use job::JobInfo;
 pub use layout::Node;
 pub use ready::warm_up_stealing;
 pub use rules::{EarlyRelease, Overload, Overrun, Releases, Rules, TaskRules};
-pub use scheduler::{Claim, Scheduler, Seat};
+pub use scheduler::{Claim, Scheduler};
+pub use seat::{Seat, Visit};
 
 /// The atomics that the protocols rest on. The loom models put their own in this place.
 mod sys {

@@ -68,17 +68,20 @@ impl Deques {
         self.next_source.load(Relaxed) < self.sources.len()
     }
 
-    #[inline]
+    #[inline(never)]
+    fn steal(&self, core: CoreId) -> Option<u32> {
+        let others = self.stealers[core.0 + 1..].iter().chain(&self.stealers[..core.0]);
+        others.filter(|other| !other.is_empty()).find_map(|other| other.steal().success())
+    }
+
+    #[inline(always)]
     fn pop(&self, core: CoreId) -> Option<Rank> {
         if self.has_source()
             && let Some(&source) = self.sources.get(self.next_source.fetch_add(1, Acquire))
         {
             return Some(source);
         }
-        let entry = self.own(core).pop().or_else(|| {
-            let others = self.stealers[core.0 + 1..].iter().chain(&self.stealers[..core.0]);
-            others.filter(|other| !other.is_empty()).find_map(|other| other.steal().success())
-        })?;
+        let entry = self.own(core).pop().or_else(|| self.steal(core))?;
         let rank = Rank(entry & !CHAINED);
         if entry != rank.0 {
             // There is room: an entry was just taken out, or the deque was empty.
@@ -159,11 +162,15 @@ impl Ready {
     }
 
     /// Makes the nodes that `core` had kept ready for all cores.
-    #[inline]
+    #[inline(always)]
     pub fn put(&self, core: CoreId, kept: Batch) {
         match self {
             Self::Ordered(set) => set.insert(kept),
-            Self::Stealing(deques) => kept.first().into_iter().for_each(|it| deques.push(core, it)),
+            Self::Stealing(deques) => {
+                if let Some(rank) = kept.first() {
+                    deques.push(core, rank);
+                }
+            }
         }
     }
 
@@ -172,7 +179,8 @@ impl Ready {
     pub fn take(&self, core: CoreId, kept: Batch) -> Option<Rank> {
         match self {
             Self::Ordered(set) => set.insert_and_pop(kept),
-            Self::Stealing(deques) => kept.first().or_else(|| deques.pop(core)),
+            Self::Stealing(deques) if kept.first().is_none() => deques.pop(core),
+            Self::Stealing(_) => kept.first(),
         }
     }
 }

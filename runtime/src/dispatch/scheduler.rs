@@ -1,5 +1,5 @@
-//! What a core does between two nodes, without a lock: finish one, claim the best that is ready,
-//! and see whether a preemption is due. `README.md` in `exec` argues the races.
+//! Which node a core claims, and whether a preemption is due. Neither takes a lock.
+//! `README.md` in `exec` argues the races.
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, SeqCst};
 
@@ -11,6 +11,7 @@ use super::job::{Job, JobInfo};
 use super::layout::{Layout, Node};
 use super::rank_set::Batch;
 use super::ready::Ready;
+use super::seat::{Seat, Visit};
 use super::sys::{AtomicU32, AtomicU64, fence};
 use crate::analysis::Plan;
 use crate::model::Nanos;
@@ -26,39 +27,6 @@ pub enum Claim {
     Changed,
     /// No node is ready for this core.
     Idle,
-}
-
-/// The right to claim nodes for one core. One thread at a time has it. That thread loses it only
-/// while it runs a node, and [`Scheduler::returned`] then says so.
-#[derive(Debug)]
-pub struct Seat {
-    core: CoreId,
-    /// The core's state as this thread last saw it.
-    state: CoreState,
-    /// Ready nodes of the state's slot that no other core can see.
-    kept: Batch,
-    /// That slot's job is the only one that may use the core, until the state says `changed`.
-    sole: bool,
-}
-
-impl Seat {
-    /// Its core.
-    #[inline]
-    pub fn core(&self) -> CoreId {
-        self.core
-    }
-
-    /// Whether it has claimed a node that has not returned.
-    #[inline]
-    pub fn is_running(&self) -> bool {
-        self.state.subjob().is_some()
-    }
-
-    /// The supply under which it last claimed.
-    #[inline]
-    pub fn supply(&self) -> Supply {
-        self.state.supply()
-    }
 }
 
 /// The state that all cores share.
@@ -117,12 +85,6 @@ impl Scheduler {
         self.jobs[slot.0].info()
     }
 
-    /// Only the number of that job.
-    #[inline]
-    pub fn job_number(&self, slot: SlotId) -> u64 {
-        self.jobs[slot.0].number()
-    }
-
     /// Whose nodes a core may run.
     #[inline]
     pub fn supply(&self, core: CoreId) -> Supply {
@@ -176,81 +138,55 @@ impl Scheduler {
     /// Takes a core's seat, for the thread that the core was given to. If that thread's node was
     /// resumed there and has returned, the caller holds the dispatcher, and finishes the node next.
     pub fn sit(&self, core: CoreId) -> Seat {
-        let claiming = |state: CoreState| Some(state.claiming(state.subjob()?.slot));
-        let (Ok(before) | Err(before)) = self.update(core, claiming);
-        Seat {
-            core,
-            state: claiming(before).unwrap_or(before),
-            kept: Batch::default(),
-            sole: false,
-        }
+        let returned = |state: CoreState| state.is_running().then(|| state.returned());
+        let (Ok(before) | Err(before)) = self.update(core, returned);
+        Seat { core, state: before.returned(), kept: Batch::default(), sole: false }
     }
 
-    /// Moves a seat on to `next`, unless the dispatcher has written the core's state meanwhile.
+    /// For a seat's work in one slot.
     #[inline]
-    fn advance(&self, seat: &mut Seat, next: CoreState) -> Result<(), CoreState> {
-        let word = &self.cores[seat.core.0];
-        word.compare_exchange(seat.state.0, next.0, AcqRel, Acquire).map_err(CoreState)?;
-        seat.state = next;
-        Ok(())
+    pub fn visit(&self, seat: &Seat, slot: SlotId) -> Visit<'_> {
+        Visit { word: &self.cores[seat.core.0], job: &self.jobs[slot.0] }
     }
 
     /// Claims the best node that the core may run. Unless there is one, the core is left idle.
-    #[inline(always)]
     pub fn claim(&self, seat: &mut Seat) -> Claim {
-        let claim = match seat.state.slot() {
-            Some(_) if seat.state.is_changed() => None,
-            Some(slot) if seat.sole => self.claim_in(seat, slot),
-            _ => self.search(seat),
-        };
-        match claim {
-            Some(run @ Claim::Run(_)) => run,
-            _ if seat.state.slot().is_some() && self.leave(seat) => Claim::Changed,
-            _ => claim.unwrap_or(Claim::Idle),
-        }
-    }
-
-    /// Tries the jobs that may use the core, one after another.
-    #[inline(never)]
-    fn search(&self, seat: &mut Seat) -> Option<Claim> {
         if seat.state.slot().is_none() {
             seat.state = self.state(seat.core);
             if seat.state.is_changed() {
                 self.leave(seat);
             }
         }
-        let mut line = self.line(seat.supply());
+        let mut line =
+            self.line(if seat.state.is_changed() { Supply::Nothing } else { seat.supply() });
         seat.sole = line.len() == 1;
-        line.find_map(|slot| {
-            if seat.state.slot() != Some(slot) {
-                self.jobs[slot.0].wants_a_core().then_some(())?;
-                self.put_back(seat);
-                if self.advance(seat, seat.state.claiming(slot)).is_err() {
-                    return Some(Claim::Changed);
-                }
-            }
-            self.claim_in(seat, slot)
-        })
+        match line.find_map(|slot| self.claim_in(seat, slot)) {
+            Some(run @ Claim::Run(_)) => run,
+            _ if seat.state.slot().is_some() && self.leave(seat) => Claim::Changed,
+            claim => claim.unwrap_or(Claim::Idle),
+        }
     }
 
-    #[inline(always)]
+    #[inline]
     fn claim_in(&self, seat: &mut Seat, slot: SlotId) -> Option<Claim> {
-        let job = &self.jobs[slot.0];
-        if job.stopped.first().is_some() {
+        let visit = self.visit(seat, slot);
+        if seat.state.slot() != Some(slot) {
+            visit.job.wants_a_core().then_some(())?;
             self.put_back(seat);
-            if job.next_stopped().is_some() {
+            if visit.advance(seat, seat.state.claiming(slot)).is_err() {
+                return Some(Claim::Changed);
+            }
+        }
+        if visit.job.stopped.first().is_some() {
+            self.put_back(seat);
+            if visit.job.next_stopped().is_some() {
                 return Some(Claim::Resume);
             }
         }
-        let rank = job.ready.take(seat.core, std::mem::take(&mut seat.kept))?;
-        if self.advance(seat, seat.state.running(Subjob { slot, rank })).is_err() {
-            seat.kept = Batch::of(rank);
-            return Some(Claim::Changed);
-        }
-        Some(Claim::Run(Subjob { slot, rank }))
+        Some(visit.take(seat)?.map_or(Claim::Changed, |rank| Claim::Run(Subjob { slot, rank })))
     }
 
-    #[inline(never)]
+    #[inline]
     fn put_back(&self, seat: &mut Seat) {
         if let Some(slot) = seat.state.slot() {
             self.jobs[slot.0].ready.put(seat.core, std::mem::take(&mut seat.kept));
@@ -267,43 +203,9 @@ impl Scheduler {
         before.is_changed()
     }
 
-    /// The seat's node has returned. False if it was stopped on the way: the seat is then void,
-    /// and the dispatcher knows where the node is now.
-    #[inline]
-    pub fn returned(&self, seat: &mut Seat, subjob: Subjob) -> bool {
-        while let Err(found) = self.advance(seat, seat.state.claiming(subjob.slot)) {
-            if found != seat.state.changed(true) {
-                return false;
-            }
-            seat.state = found;
-        }
-        true
-    }
-
-    /// Gives up a node that was claimed and has not begun. False as for [`returned`](Self::returned).
-    pub fn unclaim(&self, seat: &mut Seat, subjob: Subjob) -> bool {
-        let seated = self.returned(seat, subjob);
-        seat.kept = if seated { Batch::of(subjob.rank) } else { Batch::default() };
-        seated
-    }
-
-    /// Finishes the node that has [`returned`](Self::returned). Without `output`, the nodes that
-    /// need it are skipped. Returns whether that was the end of its job.
-    #[inline(always)]
-    pub fn finish(&self, seat: &mut Seat, Subjob { slot, rank }: Subjob, output: bool) -> bool {
-        self.jobs[slot.0].finish(seat.core, rank, output, &mut seat.kept)
-    }
-
-    /// The core whose node must give way, now that the seat has claimed `subjob`.
-    #[inline(always)]
-    pub fn victim_after(&self, seat: &Seat, subjob: Subjob) -> Option<CoreId> {
-        let never = seat.sole && self.jobs[subjob.slot.0].layout.preemptors_before == Rank(0);
-        if never { None } else { Some(self.victim(seat.supply())?.0) }
-    }
-
     /// The core with this supply whose node must give way to one that waits, and that node. Every
     /// core asks after each claim, and the dispatcher after each change.
-    pub(super) fn victim(&self, supply: Supply) -> Option<(CoreId, Subjob)> {
+    pub fn victim(&self, supply: Supply) -> Option<(CoreId, Subjob)> {
         let mut line = self.line(supply);
         let (alone, first) = (line.len() == 1, &self.jobs[line.next()?.0]);
         let preemptors = first.layout.preemptors_before;

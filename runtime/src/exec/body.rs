@@ -129,7 +129,7 @@ impl<'a> Context<'a> {
     }
 
     /// Runs a node, and turns a panic into its error.
-    #[inline]
+    #[inline(always)]
     pub(super) fn run(&self, body: &dyn Body, node: NodeId) -> Result<Ending, NodeError> {
         let result = catch_unwind(AssertUnwindSafe(|| body.run(node, self)));
         os::restore_float_mode();

@@ -77,7 +77,7 @@ unsafe impl Sync for CoreLogs {}
 
 impl CoreLogs {
     /// The seat's core must be idle or claiming, not running a node.
-    #[inline]
+    #[inline(always)]
     pub fn push(&self, seat: &mut Seat, record: Record) {
         assert!(!seat.is_running());
         // SAFETY: one thread has the seat, and can lose it only while it runs a node. The core's

@@ -26,7 +26,12 @@ pub(super) enum Order {
 impl From<Seen> for Order {
     #[inline]
     fn from(seen: Seen) -> Self {
-        [Self::Wait, Self::Work, Self::Cancel, Self::Exit][usize::from(seen.value() & 3)]
+        match seen.value() {
+            0 => Self::Wait,
+            1 => Self::Work,
+            2 => Self::Cancel,
+            _ => Self::Exit,
+        }
     }
 }
 

@@ -178,7 +178,7 @@ impl<'a> Probe<'a> {
     }
 
     /// A node is about to start. `same_job` says whether the worker's last one was of its job.
-    #[inline]
+    #[inline(always)]
     pub fn start(&mut self, job: &JobInfo, node: &Node, same_job: bool) -> Timing {
         let Some(meter) = &mut self.meter else { return Timing::default() };
         let (now, decided) = match self.last {
@@ -205,7 +205,7 @@ impl<'a> Probe<'a> {
     }
 
     /// The node has returned.
-    #[inline]
+    #[inline(always)]
     pub fn end(&mut self, timing: &mut Timing, node: &Node, context: &Context) {
         let Some(meter) = &mut self.meter else { return };
         let (start, end) = (timing.start, self.all.clock.now().max(timing.start));

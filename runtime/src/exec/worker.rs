@@ -10,7 +10,8 @@ use super::probe::{Probe, Timing};
 use super::shared::{Caller, Shared, place};
 use super::signal::Seen;
 use crate::dispatch::{
-    Claim, CoreId, Ending, Event, Fault, LinkRead, NodeError, Seat, Sink, SlotId, Subjob, Supply,
+    Claim, CoreId, Ending, Event, Fault, LinkRead, NodeError, Rank, Seat, Sink, SlotId, Subjob,
+    Supply, Visit,
 };
 use crate::links::Ends;
 use crate::model::{MICROSECOND, Nanos};
@@ -30,8 +31,6 @@ struct Worker<'a> {
     id: WorkerId,
     context: Context<'a>,
     probe: Probe<'a>,
-    /// The slot and number of the job in `context`.
-    job: Option<(SlotId, u64)>,
     /// Looks in a row that found no node.
     looks: u32,
     /// A time that is known to have come.
@@ -43,8 +42,7 @@ pub(super) fn run(shared: &Shared, thread: Thread, id: WorkerId) {
     let mailbox = &shared.mailboxes[id.0];
     let context = Context::new(mailbox, &shared.links, &shared.probes.clock);
     let probe = Probe::new(&shared.probes, id);
-    let mut worker =
-        Worker { shared, mailbox, thread, id, context, probe, job: None, looks: 0, reached: 0 };
+    let mut worker = Worker { shared, mailbox, thread, id, context, probe, looks: 0, reached: 0 };
     loop {
         // Read before the supply, so that no post that follows a change of it is slept through.
         let seen = mailbox.signal.read();
@@ -95,64 +93,95 @@ impl Worker<'_> {
         }
     }
 
-    /// Runs a claimed node and finishes it. Returns whether the worker has a seat afterwards.
-    #[inline]
+    /// Runs a claimed node, and those of its slot that follow. Returns whether the worker has a seat
+    /// afterwards.
     fn run(&mut self, seat: &mut Seat, subjob: Subjob) -> bool {
-        let Shared { scheduler, links, bodies, probes, logs, .. } = self.shared;
-        if let Some(victim) = scheduler.victim_after(seat, subjob) {
-            if victim == seat.core() && scheduler.unclaim(seat, subjob) {
+        let Shared { scheduler, links, reserved, dispatch_delay, .. } = self.shared;
+        let visit = scheduler.visit(seat, subjob.slot);
+        let task = scheduler.job(subjob.slot).task;
+        let plain =
+            !(visit.may_preempt(seat) || links.touch(task) || *reserved || *dispatch_delay > 0);
+        self.looks = 0;
+        match (self.probe.is_on(), plain) {
+            (true, true) => self.run_as::<true, true>(seat, visit, subjob),
+            (true, false) => self.run_as::<true, false>(seat, visit, subjob),
+            (false, true) => self.run_as::<false, true>(seat, visit, subjob),
+            (false, false) => self.run_as::<false, false>(seat, visit, subjob),
+        }
+    }
+
+    /// The compiler drops what is not needed with `RECORD` off, or for a `PLAIN` job: one that has
+    /// no preemption, links or budget to think of. An empty node takes a third less time for that.
+    #[inline(never)]
+    fn run_as<const RECORD: bool, const PLAIN: bool>(
+        &mut self,
+        seat: &mut Seat,
+        visit: Visit,
+        Subjob { slot, mut rank }: Subjob,
+    ) -> bool {
+        let Shared { links, bodies, logs, .. } = self.shared;
+        let mut same_job = self.enter(slot);
+        let body = &*bodies[self.context.info.task];
+        loop {
+            if !PLAIN && visit.may_preempt(seat) && self.gives_way(seat, visit, rank) {
                 return true;
             }
-            self.step(|_| ());
-        }
-        let (job, node) =
-            ((subjob.slot, scheduler.job_number(subjob.slot)), scheduler.node(subjob));
-        let same_job = self.job == Some(job);
-        if !same_job {
-            (self.job, self.context.info) = (Some(job), scheduler.job(subjob.slot));
-            // It may have been dispatched ahead of its release.
-            while self.reached < self.context.info.activated {
-                self.reached = probes.clock.now();
+            let node = visit.node(rank);
+            let wanted = PLAIN || self.wait_to_start();
+            let mut timing = Timing::default();
+            if RECORD {
+                timing = self.probe.start(&self.context.info, node, same_job);
             }
-        }
-        let job = self.context.info;
-        if self.shared.dispatch_delay > 0 {
-            self.dawdle();
-        }
-        let wanted = self.context.wait_for_core();
-        let mut timing = self.probe.start(&job, node, same_job);
-        let ends = links.at(job.task, node.id).inspect(|ends| {
-            links.start(ends, job.slot);
-            timing.start =
-                timing.start.max(if self.probe.is_on() { 0 } else { probes.clock.now() });
-        });
-        let result = if wanted {
-            self.context.run(&*bodies[job.task], node.id)
-        } else {
-            Ok(Ending::Finished)
-        };
-        self.probe.end(&mut timing, node, &self.context);
-        self.looks = 0;
-
-        let ending = result.unwrap_or_else(|error| self.fail(subjob, error));
-        let output = ending == Ending::Finished;
-        if scheduler.returned(seat, subjob) {
-            let background = self.is_background(seat);
+            let ends = if PLAIN { None } else { links.at(self.context.info.task, node.id) };
+            if let Some(ends) = ends {
+                links.start(ends, self.context.info.slot);
+                timing.start = if RECORD { timing.start } else { self.context.now() };
+            }
+            let result =
+                if wanted { self.context.run(body, node.id) } else { Ok(Ending::Finished) };
+            if RECORD {
+                self.probe.end(&mut timing, node, &self.context);
+            }
+            let ending = result.unwrap_or_else(|error| self.fail(Subjob { slot, rank }, error));
+            let output = ending == Ending::Finished;
+            if !visit.returned(seat) {
+                return self.returned_after_stop(seat, ends, timing, ending, Subjob { slot, rank });
+            }
+            let background = !PLAIN && self.is_background(seat);
             self.close(ends, &timing, output, background, |record| logs.push(seat, record));
-            if self.probe.is_on() {
-                logs.push(seat, timing.record(&job, node, ending, background));
+            if RECORD {
+                logs.push(seat, timing.record(&self.context.info, node, ending, background));
                 self.probe.logged();
             }
-        } else {
-            match self.returned_after_stop(seat, ends, &timing, ending, subjob) {
-                Some(other) => *seat = other,
-                None => return false,
+            if visit.finish(seat, rank, output) {
+                self.complete(seat, slot);
+                return true;
             }
+            let Some(next) = visit.proceed(seat) else { return true };
+            (rank, same_job) =
+                (next, visit.job_number() == self.context.info.job || self.enter(slot));
         }
-        if scheduler.finish(seat, subjob, output) {
-            self.complete(seat, subjob);
+    }
+
+    /// Notes the job whose node has been claimed. Returns whether the last node was that job's too.
+    #[inline(never)]
+    fn enter(&mut self, slot: SlotId) -> bool {
+        let info = self.shared.scheduler.job(slot);
+        // It may have been dispatched ahead of its release.
+        while self.reached < info.activated {
+            self.reached = self.context.now();
         }
-        true
+        std::mem::replace(&mut self.context.info, info) == info
+    }
+
+    /// Preempts if that is due. Returns whether the node just claimed was the one to give way.
+    fn gives_way(&mut self, seat: &mut Seat, visit: Visit, rank: Rank) -> bool {
+        let Some((victim, _)) = self.shared.scheduler.victim(seat.supply()) else { return false };
+        let gave_way = victim == seat.core() && visit.unclaim(seat, rank);
+        if !gave_way {
+            self.step(|_| ());
+        }
+        gave_way
     }
 
     #[inline]
@@ -161,7 +190,7 @@ impl Worker<'_> {
     }
 
     /// Reports what came before a node's slice, and lets go of its links.
-    #[inline]
+    #[inline(always)]
     fn close(
         &self,
         ends: Option<&Ends>,
@@ -184,28 +213,35 @@ impl Worker<'_> {
         links.returned(ends, info.slot, info.job, output);
     }
 
+    /// Finishes a node that was stopped on the way. Returns whether the worker has a seat now.
     #[cold]
     fn returned_after_stop(
         &mut self,
-        seat: &Seat,
+        seat: &mut Seat,
         ends: Option<&Ends>,
-        timing: &Timing,
+        timing: Timing,
         ending: Ending,
         subjob: Subjob,
-    ) -> Option<Seat> {
+    ) -> bool {
         let (core, background) = (seat.core().0, self.is_background(seat));
-        let (seat, _) = self.shared.step(self.thread, Caller::Worker(self.id), |engine| {
+        let output = ending == Ending::Finished;
+        let (resumed, _) = self.shared.step(self.thread, Caller::Worker(self.id), |engine| {
             let active = engine.dispatcher.is_active(subjob.slot);
-            self.close(ends, timing, ending == Ending::Finished, background, |record| {
+            self.close(ends, &timing, output, background, |record| {
                 if active {
                     engine.cores.emit(record.into_event(core));
                 }
             });
             self.probe.logged_late();
-            engine.returned(self.id, timing, ending)
+            engine.returned(self.id, &timing, ending)
         });
         self.probe.was_in_kernel(true);
-        seat
+        let Some(resumed) = resumed else { return false };
+        *seat = resumed;
+        if self.shared.scheduler.visit(seat, subjob.slot).finish(seat, subjob.rank, output) {
+            self.complete(seat, subjob.slot);
+        }
+        true
     }
 
     /// Reports a node's error, and so fails its job.
@@ -224,13 +260,14 @@ impl Worker<'_> {
         Ending::Failed
     }
 
-    fn complete(&mut self, seat: &mut Seat, subjob: Subjob) {
+    #[inline(never)]
+    fn complete(&mut self, seat: &mut Seat, slot: SlotId) {
         let (Shared { scheduler, idle_until, head_start, .. }, info) =
             (self.shared, self.context.info);
         self.probe.was_in_kernel(false);
         self.step(|engine| {
             scheduler.leave(seat);
-            engine.complete(subjob.slot, &info);
+            engine.complete(slot, &info);
             if *head_start > 0 && engine.dispatcher.has_waiting(engine.cores.now) {
                 idle_until.store(engine.cores.now + head_start, Relaxed);
             }
@@ -269,14 +306,16 @@ impl Worker<'_> {
         }
     }
 
-    /// Wastes time in a way that is no stall.
-    #[cold]
-    fn dawdle(&mut self) {
-        let clock = &self.shared.probes.clock;
-        let until = clock.now() + self.shared.dispatch_delay;
-        while clock.now() < until {
-            self.probe.idle(clock.now(), false);
+    /// Waits until a claimed node may start. Returns whether its job still wants it.
+    #[inline]
+    fn wait_to_start(&mut self) -> bool {
+        if self.shared.dispatch_delay > 0 {
+            let until = self.context.now() + self.shared.dispatch_delay;
+            while self.context.now() < until {
+                self.probe.idle(self.context.now(), false);
+            }
         }
+        self.context.wait_for_core()
     }
 
     /// Sleeps while the core has no supply. On dedicated cores it wakes ahead of the next release

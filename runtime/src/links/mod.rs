@@ -61,6 +61,11 @@ impl Links {
         Self { links: links.collect(), tasks }
     }
 
+    /// Whether any node of a task has a link.
+    pub fn touch(&self, task: usize) -> bool {
+        !self.tasks[task].nodes.is_empty()
+    }
+
     /// A node's links, if it has any.
     #[inline]
     pub fn at(&self, task: usize, node: NodeId) -> Option<&Ends> {

@@ -109,7 +109,7 @@ impl<S: Sink> Machine<'_, S> {
             self.close_links(subjob, true);
             self.idle.insert(core);
             let mut seat = self.scheduler.sit(core);
-            if self.scheduler.finish(&mut seat, subjob, true) {
+            if self.scheduler.visit(&seat, subjob.slot).finish(&mut seat, subjob.rank, true) {
                 dispatcher.complete(subjob.slot, slice.job, self.now, self);
             } else if alone {
                 _ = self.claim(&mut seat, dispatcher);

@@ -18,6 +18,8 @@ mod rank_set;
 mod ready;
 #[path = "../../src/dispatch/scheduler.rs"]
 mod scheduler;
+#[path = "../../src/dispatch/seat.rs"]
+mod seat;
 
 use std::sync::Arc;
 
@@ -30,7 +32,8 @@ use loom::cell::UnsafeCell;
 use loom::sync::Mutex;
 use loom::thread;
 use rank_set::{Batch, RankSet};
-use scheduler::{Claim, Scheduler, Seat};
+use scheduler::{Claim, Scheduler};
+use seat::Seat;
 
 use self::event as ids;
 use crate::analysis::{self, Plan, PlanOptions, Schedule};
@@ -85,15 +88,23 @@ fn start(plan: &Plan) -> (Arc<Scheduler>, Cores, [Worker; 2]) {
     (scheduler, cores, seats)
 }
 
+/// The claim that follows a finished node.
+fn claim_next(scheduler: &Scheduler, seat: &mut Seat) -> Claim {
+    let next = scheduler.visit(seat, SLOT).proceed(seat);
+    next.map_or_else(|| scheduler.claim(seat), |rank| Claim::Run(Subjob { slot: SLOT, rank }))
+}
+
 /// What a worker does from the return of one node to the start of the next.
 fn go_on(scheduler: &Scheduler, cores: &Mutex<Cores>, mut seat: Seat, subjob: Subjob) {
-    if !scheduler.returned(&mut seat, subjob) {
+    if !scheduler.visit(&seat, SLOT).returned(&mut seat) {
         return;
     }
-    scheduler.finish(&mut seat, subjob, true);
-    while let Claim::Run(next) = scheduler.claim(&mut seat) {
-        match scheduler.victim_after(&seat, next) {
-            Some(core) if core == seat.core() && scheduler.unclaim(&mut seat, next) => {}
+    scheduler.visit(&seat, SLOT).finish(&mut seat, subjob.rank, true);
+    while let Claim::Run(next) = claim_next(scheduler, &mut seat) {
+        match scheduler.victim(Supply::Pool) {
+            Some((core, _))
+                if core == seat.core()
+                    && scheduler.visit(&seat, SLOT).unclaim(&mut seat, next.rank) => {}
             Some(_) => return cores.lock().unwrap().preempt(&mut Stops::default()),
             None => return,
         }
@@ -142,13 +153,13 @@ fn each_node_runs_once_after_its_inputs_and_one_core_ends_the_job() {
                     }
                     // SAFETY: loom checks that no other thread runs this node.
                     runs[subjob.rank.index()].with_mut(|runs| unsafe { *runs += 1 });
-                    assert!(scheduler.returned(&mut seat, subjob));
-                    if scheduler.finish(&mut seat, subjob, true) {
+                    assert!(scheduler.visit(&seat, SLOT).returned(&mut seat));
+                    if scheduler.visit(&seat, SLOT).finish(&mut seat, subjob.rank, true) {
                         // SAFETY: loom checks that every node's write came before.
                         return Some(runs.each_ref().map(|it| it.with(|runs| unsafe { *runs })));
                     }
                     next = scheduler.running(seat.core());
-                    if let Claim::Run(claimed) = scheduler.claim(&mut seat) {
+                    if let Claim::Run(claimed) = claim_next(&scheduler, &mut seat) {
                         next = Some(claimed);
                     }
                 }
@@ -167,11 +178,11 @@ fn a_job_that_is_given_up_is_cleared_only_once_no_core_can_touch_it() {
         let (scheduler, mut cores, [(mut seat, first), (mut idle, _)]) = start(&plan);
         let [one, other] = [(); 2].map(|()| scheduler.clone());
         let finisher = thread::spawn(move || {
-            if !one.returned(&mut seat, first.unwrap()) {
+            if !one.visit(&seat, SLOT).returned(&mut seat) {
                 return Claim::Run(first.unwrap());
             }
-            one.finish(&mut seat, first.unwrap(), true);
-            one.claim(&mut seat)
+            one.visit(&seat, SLOT).finish(&mut seat, first.unwrap().rank, true);
+            claim_next(&one, &mut seat)
         });
         let looker = thread::spawn(move || other.claim(&mut idle));
 

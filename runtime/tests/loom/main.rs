@@ -6,6 +6,7 @@
 #[expect(dead_code, reason = "the models use only the protocol")]
 #[path = "../../src/exec/lock.rs"]
 mod lock;
+#[expect(dead_code, reason = "the models use only the protocol")]
 #[path = "../../src/exec/signal.rs"]
 mod signal;
 mod sys;

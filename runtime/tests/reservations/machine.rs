@@ -145,7 +145,7 @@ impl<'a> Machine<'a> {
                 let Some(subjob) = core.subjob.take_if(done) else { continue };
                 self.left.remove(&subjob);
                 let mut seat = self.scheduler.sit(CoreId(index));
-                if self.scheduler.finish(&mut seat, subjob, true) {
+                if self.scheduler.visit(&seat, subjob.slot).finish(&mut seat, subjob.rank, true) {
                     let job = self.scheduler.job(subjob.slot).job;
                     self.dispatcher.complete(subjob.slot, job, self.now, &mut self.news);
                     any_job = true;
