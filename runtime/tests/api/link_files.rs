@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
+use dagtime::internals::os::Usage;
 use dagtime::{Builder, Chain, Link, Outcome, Overrun, Runtime, Task};
 
 use crate::{builder, common, ms, us};
@@ -104,7 +105,10 @@ fn unmeasured() -> [Task; 2] {
     let tick = fast.node("tick").writes(0).run(|(), tick| *tick += 1);
     fast.publish(tick, link);
     let mut slow = Task::new("slow").period(ms(20));
-    slow.node("think").reads(link).run(|_, ()| std::thread::sleep(ms(10)));
+    slow.node("think").reads(link).run(|_, ()| {
+        let start = Usage::read().cpu;
+        while Usage::read().cpu - start < 10_000_000 {}
+    });
     [fast, slow]
 }
 
@@ -123,7 +127,8 @@ fn several_tasks_are_profiled_in_one_run() {
 
     let saved = dagtime::internals::formats::read_toml(&path).unwrap();
     assert_eq!((saved.wiring.links.len(), saved.wiring.chains[0].deadline), (1, Some(500_000_000)));
-    assert!(saved.tasks[1].dag().wcet(0) >= 10_000_000);
+    let wcet = saved.tasks[1].dag().wcet(0);
+    assert!(wcet >= 10_000_000, "{wcet}");
     // At such periods they are admitted, whatever the machine did to their times.
     let [mut fast, mut slow] = unmeasured().map(|task| task.period(ms(60_000)));
     fast.load_wcets(&path).and(slow.load_wcets(&path)).unwrap();
