@@ -24,6 +24,11 @@ pub fn platform_bound(
     JobBound::new(schedule, cores, platform, lead, false).interrupted(0).ok_or_else(no_bound)
 }
 
+/// How often a node can preempt another in a job that is alone on `cores` cores.
+pub(super) fn most_preemptions(schedule: &Schedule, cores: usize) -> usize {
+    may_preempt(schedule, cores, false).into_iter().filter(|&preempts| preempts).count()
+}
+
 pub(super) fn no_bound() -> Error {
     Error::input("the platform's costs leave no bound within the limit of 36 years")
 }

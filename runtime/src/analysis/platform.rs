@@ -63,6 +63,11 @@ impl Platform {
         window.stall_ns.saturating_mul(windows).max(self.stall_ns)
     }
 
+    /// The most that it takes to pass a busy core to another node.
+    pub(super) fn switch_ns(&self) -> Nanos {
+        self.preemption_ns.max(self.migration_ns)
+    }
+
     /// With `wake_ns` for each cost of switching that was not measured. A wake-up is a switch
     /// that also has to bring its core out of sleep.
     pub(super) fn with_stand_ins(&self) -> Self {

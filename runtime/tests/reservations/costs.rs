@@ -255,6 +255,6 @@ fn a_switch_costs_more_for_each_core_of_a_gang() {
         assert_eq!(first.partition, 0);
         first.budget
     };
-    // One release, and the expiries of two jobs.
-    assert_eq!(apart(8) - apart(2), 6 * 3 * US);
+    // One release and the expiries of two jobs, and a wait for the lock at its start and its end.
+    assert_eq!(apart(8) - apart(2), 6 * (3 + 2) * US);
 }

@@ -8,6 +8,7 @@ mod costs;
 mod demand;
 mod generate;
 mod jitter;
+mod lock;
 mod machine;
 mod planner;
 mod provision;

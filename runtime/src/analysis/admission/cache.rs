@@ -8,6 +8,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::HashMap;
 use std::rc::Rc;
 
+use crate::analysis::overhead::most_preemptions;
 use crate::analysis::schedule::ranked_wins;
 use crate::analysis::shaped::{self, FULL_EFFORT, Searcher, Timetable};
 use crate::analysis::{
@@ -86,6 +87,8 @@ pub struct Charged {
     pub covers: Covers,
     /// The time that preempted nodes take to go on.
     pub resumptions: u128,
+    /// How often a node can preempt another.
+    pub preemptions: usize,
 }
 
 /// The budget of a gang of one width, at one level of refinement.
@@ -99,6 +102,8 @@ pub struct Gang {
     pub gap: Nanos,
     /// What this level took.
     pub steps: u64,
+    /// How often a node can preempt another, if that costs anything. It is the same at every level.
+    pub preemptions: usize,
     dispatch: Dispatch,
 }
 
@@ -148,6 +153,7 @@ impl Graph {
         let charged = Rc::new(Charged {
             covers: Covers::new(&dag, self.collection, paths),
             resumptions: preemptions as u128 * u128::from(costs.migration_ns),
+            preemptions,
             dag,
         });
         self.charged.replace(Some(charged.clone()));
@@ -191,8 +197,10 @@ impl Graph {
     fn plain_gang(&self, policy: Policy, width: usize) -> Result<Gang> {
         let schedule = Schedule::of_width(&self.dag, self.width(), width, policy, self.collection)?;
         let budget = self.budget(&schedule, width)?;
+        let costly = self.costs.as_ref().is_some_and(|costs| costs.switch_ns() > 0);
+        let preemptions = if costly { most_preemptions(&schedule, width) } else { 0 };
         let dispatch = Dispatch::Given(Rc::new(schedule));
-        Ok(Gang { width, level: 0, budget, gap: 0, steps: 0, dispatch })
+        Ok(Gang { width, level: 0, budget, gap: 0, steps: 0, preemptions, dispatch })
     }
 
     fn shaped_gang(&self, width: usize, level: usize) -> Result<Gang> {
@@ -209,7 +217,7 @@ impl Graph {
         let Timetable { length, floor, steps, .. } = timetable;
         let gap = if level + 1 < LEVELS.len() { length - floor } else { 0 };
         let dispatch = Dispatch::Shaped(Rc::new(timetable));
-        let found = Gang { width, level, budget, gap, steps, dispatch };
+        let found = Gang { width, level, budget, gap, steps, preemptions: 0, dispatch };
         match level.checked_sub(1) {
             Some(below) => Ok(found.or_better(self.gang(Policy::Shaped, width, below)?)),
             None => Ok(found),
@@ -226,7 +234,9 @@ impl Graph {
             gang.steps += steps;
             let ranked = || ranked_bound(&self.dag, &ranked_order(&self.dag), width);
             if ranked_wins(self.width(), gang.budget, ranked) {
-                gang = gang.or_better(self.gang(Policy::Ranked, width, 0)?);
+                // What preemptions wait for the lock depends on the layout, and can exceed the gain.
+                let ranked = self.gang(Policy::Ranked, width, 0)?;
+                gang = if ranked.preemptions == 0 { gang.or_better(ranked) } else { gang };
             }
         }
         Ok(gang.or_better(self.gang(Policy::Best, width, below)?))

@@ -25,8 +25,32 @@ pub struct Member {
     /// The budget that makes up for a nanosecond lost on one of its cores: m − n + 1 for an
     /// ordinary reservation, and 1 for a gang.
     pub weight: usize,
-    /// Its job has other reservations, to which a node moves when this one loses its core.
-    pub siblings: bool,
+    /// How many reservations its job has. A node moves to another when this one loses its core.
+    pub count: usize,
+    /// How often a node of its job can preempt another.
+    pub preemptions: usize,
+}
+
+/// How many cores one step under the lock switches: those of a partition for gangs, and those of a
+/// job for ordinary reservations. It keeps the two largest counts, since nobody waits for itself.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Reach([usize; 2]);
+
+impl Reach {
+    /// Of partitions or jobs with these numbers of `cores`.
+    pub fn of(cores: impl Iterator<Item = usize>) -> Self {
+        Self(cores.fold([0; 2], |[most, next], it| [most.max(it), next.max(most.min(it))]))
+    }
+
+    /// Whether anybody may wait longer than with `other`.
+    pub fn exceeds(self, other: Self) -> bool {
+        self.0[0] > other.0[0] || self.0[1] > other.0[1]
+    }
+
+    /// The most that remains without one partition or job of `own` cores. At least 1.
+    fn besides(self, own: usize) -> usize {
+        self.0[usize::from(own == self.0[0])].max(1)
+    }
 }
 
 /// What one task asks of the timer thread.
@@ -78,18 +102,18 @@ impl Charges {
         }
     }
 
-    /// Whether the timer thread's work costs the first partition anything.
-    pub fn counts_timers(&self) -> bool {
-        self.costs.preemption_ns > 0
+    /// Whether switching a core costs anything. If so, each partition's charges depend on the others.
+    pub fn counts_switches(&self) -> bool {
+        self.costs.switch_ns() > 0
     }
 
     /// Each member's budget. `timers` has every task if the partition has the timer thread's core,
     /// and is empty if not.
-    pub fn budgets(&self, members: &[Member], timers: &[Timer]) -> Vec<Nanos> {
+    pub fn budgets(&self, members: &[Member], timers: &[Timer], reach: Reach) -> Vec<Nanos> {
         if self.costs == Platform::default() {
             return members.iter().map(|member| member.base).collect();
         }
-        members.iter().map(|member| narrow(self.budget(member, members, timers))).collect()
+        members.iter().map(|member| narrow(self.budget(member, members, timers, reach))).collect()
     }
 
     /// Whether every member gets its budget by its deadline, whatever the others' jobs do.
@@ -97,12 +121,13 @@ impl Charges {
         &self,
         members: &[Member],
         timers: &[Timer],
+        reach: Reach,
         effort: &mut u64,
     ) -> Result<(), Misfit> {
         if self.costs != Platform::default() {
             *effort += (members.len() * (members.len() + timers.len())) as u64;
         }
-        self.test_budgets(members, &self.budgets(members, timers), timers, effort)
+        self.test_budgets(members, &self.budgets(members, timers, reach), timers, effort)
     }
 
     /// The same for given `budgets`, one for each member, which already hold their charges.
@@ -162,16 +187,16 @@ impl Charges {
         narrow(stretch(time.into(), self.costs.stall_ppm.into()))
     }
 
-    fn budget(&self, member: &Member, members: &[Member], timers: &[Timer]) -> u128 {
+    fn budget(&self, member: &Member, members: &[Member], timers: &[Timer], reach: Reach) -> u128 {
         let costs = &self.costs;
         let [wake, preemption, migration] =
             [costs.wake_ns, costs.preemption_ns, costs.migration_ns].map(u128::from);
         let others = || members.iter().filter(|other| other.task != member.task);
         // One thread switches the cores in turn, and the last may be the one that matters.
-        let further_cores = |other: &Member| {
-            (member.width.max(other.width) - 1) as u128 * preemption.max(migration)
-        };
-        let first = wake.max(preemption) + others().map(further_cores).max().unwrap_or(0);
+        let further = |cores: usize| (cores - 1) as u128 * u128::from(costs.switch_ns());
+        let further_cores = |other: &Member| further(member.width.max(other.width * other.count));
+        let first = wake.max(preemption)
+            + others().map(further_cores).fold(further(member.count), u128::max);
         let (mut turns, mut lost) = (1u128, first);
         for other in others() {
             // Any job that falls due within the window can preempt, whatever its relative deadline:
@@ -190,15 +215,12 @@ impl Charges {
             turns = turns.saturating_add(preemptions);
             lost = lost.saturating_add(preemptions.saturating_mul(resume + further_cores(other)));
         }
-        if member.siblings {
+        if member.count > 1 {
             lost = lost.saturating_add(turns.saturating_mul(preemption + migration));
         }
         if member.width < self.cores {
-            // All partitions share one lock, which each turn's start and the job's end need. Each
-            // time its holder may be switching a reserved core and one in idle time, and it may be
-            // stalled once.
-            let step = (self.cores - member.width).min(2) as u128 * preemption.max(migration);
-            let waits = turns.saturating_add(1).saturating_mul(step);
+            // All partitions share one lock, whose holder may also be stalled once.
+            let waits = self.lock_waits(member, members, turns, reach);
             lost = lost.saturating_add(waits).saturating_add(costs.stall_ns.into());
         }
         lost = lost
@@ -217,6 +239,19 @@ impl Charges {
         by_window.min(stretch(needed.saturating_add(by_turns), ppm))
     }
 
+    /// How long a job waits for the lock, if `member` gets its cores `turns` times.
+    fn lock_waits(&self, member: &Member, members: &[Member], turns: u128, reach: Reach) -> u128 {
+        // Each turn's start needs the lock, and so does a node that moves at a turn's end. Then there
+        // are each preemption within the job, the resumption that follows it, and the job's end.
+        let per_turn = 1 + u128::from(member.count > 1);
+        let steps =
+            turns.saturating_mul(per_turn).saturating_add(2 * member.preemptions as u128 + 1);
+        // The holder may be switching another partition's or job's cores, and one in idle time.
+        let own = members.iter().map(|it| it.width).fold(member.count, usize::max);
+        let switches = (reach.besides(own) + 1).min(self.cores - member.width);
+        steps.saturating_mul(switches as u128 * u128::from(self.costs.switch_ns()))
+    }
+
     /// How often the timer thread runs between a job's release and its deadline, but for the job's
     /// own release and this member's expiry. Each time counts once for each core that it switches.
     ///
@@ -231,13 +266,14 @@ impl Charges {
         let wakes = |(task, timer): (usize, &Timer)| {
             let window = u128::from(member.deadline) + u128::from(timer.jitter);
             let (period, expiries) = (u128::from(timer.period), timer.expiries as u128);
+            // A release switches each of the job's reservations, as their expiries do.
             let (switches, strays) = if task == member.task {
                 let later = window.div_ceil(period) - 1;
-                (later + expiries * (2 * later + 1) - 1, 0)
+                (expiries * (3 * later + 1) - 1, 0)
             } else {
                 let releases = (window + self.lateness()).div_ceil(period);
                 let jobs = (window + u128::from(timer.deadline)).div_ceil(period);
-                (releases + expiries * jobs, releases)
+                (expiries * (releases + jobs), releases)
             };
             // It may also switch one core in idle time, if there is one besides all those.
             let idle = self.cores > member.width + if here[task] { 0 } else { timer.span };
@@ -262,7 +298,7 @@ impl Charges {
             // A member's expiry is also in its cost, as the late end. That leaves room for the wake
             // by which its timer is brought forward.
             let stray = self.rearms && members.iter().all(|member| member.task != task);
-            let wakes = (1 + timer.expiries) * timer.span + usize::from(stray);
+            let wakes = 2 * timer.expiries * timer.span + usize::from(stray);
             let cost = wakes as u128 * u128::from(self.costs.preemption_ns);
             (cost, late(timer.jitter) + u128::from(timer.deadline), timer.period)
         });

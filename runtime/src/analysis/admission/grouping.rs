@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
-use super::charges::Charges;
+use super::charges::{Charges, Reach};
 use super::layout::{Fit, Layout, Placement, member};
 use super::sizes::Sizes;
 use crate::analysis::{ReservationKind, Size};
@@ -146,7 +146,8 @@ impl<'a> Search<'_, 'a> {
             Some(member(&self.sizes[task], placement, ReservationKind::Gang, 0))
         };
         let members: Option<Vec<_>> = each(tasks).map(member).collect();
-        members.is_some_and(|members| self.charges.test(&members, &[], &mut self.effort).is_ok())
+        let Some(members) = members else { return false };
+        self.charges.test(&members, &[], Reach::default(), &mut self.effort).is_ok()
     }
 
     /// The widest gang of `task` that fits in `width`, which has its smallest budget there.
@@ -168,10 +169,10 @@ impl<'a> Search<'_, 'a> {
         here.into_iter().chain(wider).min().unwrap_or(0) * CORE / u128::from(timed.period)
     }
 
-    /// The groups as partitions. They were tested without the timer thread, so each in turn is
-    /// tried as the first, which has it.
+    /// The groups as partitions. They were tested without each other and the timer thread, so each
+    /// in turn is tried as the first, which has that.
     fn layout(&mut self, groups: &[Group]) -> Option<Layout<'a>> {
-        let firsts = if self.charges.counts_timers() { groups.len() } else { 1 };
+        let firsts = if self.charges.counts_switches() { groups.len() } else { 1 };
         (0..firsts).find_map(|first| {
             let mut layout = self.empty.clone();
             for (partition, group) in groups[first..].iter().chain(&groups[..first]).enumerate() {

@@ -1,6 +1,6 @@
 //! Reservations in partitions. Every partition of a layout passes its test at all times.
 
-use super::charges::{Charges, Member, Misfit, Timer};
+use super::charges::{Charges, Member, Misfit, Reach, Timer};
 use super::sizes::Sizes;
 use crate::analysis::{Reservation, ReservationKind, Size};
 use crate::model::Nanos;
@@ -51,6 +51,7 @@ pub struct Layout<'a> {
     /// None is empty. Each is as wide as its widest member; the first has the timer thread.
     partitions: Vec<Vec<Member>>,
     timers: Vec<Timer>,
+    reach: Reach,
     /// Each task's size and number of lanes.
     placed: Vec<Option<(Size, usize)>>,
 }
@@ -66,7 +67,8 @@ impl<'a> Layout<'a> {
             span: 1,
         };
         let timers = sizes.iter().map(timer).collect();
-        Self { charges, kind, cores, partitions: vec![], timers, placed: vec![None; sizes.len()] }
+        let (reach, placed) = (Reach::default(), vec![None; sizes.len()]);
+        Self { charges, kind, cores, partitions: vec![], timers, reach, placed }
     }
 
     /// Places the task that has these `sizes`, or leaves the layout as it was.
@@ -79,14 +81,20 @@ impl<'a> Layout<'a> {
         let Placement { task, size, lanes, .. } = placement;
         let expected =
             std::mem::replace(&mut self.timers[task].expiries, split(self.kind, size.width).0);
+        let before = self.reach;
+        self.update_reach();
         let placed =
             (0..lanes).try_for_each(|lane| self.place_lane(sizes, placement, lane, effort));
         let placed = placed.and_then(|()| {
             // More expiries than expected, or wider switches, take more of the first partition.
-            if !self.update_spans() && self.timers[task].expiries <= expected {
-                return Ok(());
-            }
-            self.charges.test(&self.partitions[0], self.timers(0), effort).map_err(Obstacle::Misfit)
+            let first = self.update_spans() || self.timers[task].expiries > expected;
+            // Longer steps keep every partition waiting longer for the lock.
+            self.update_reach();
+            let all = self.reach.exceeds(before);
+            let affected = if all { self.partitions.len() } else { usize::from(first) };
+            (0..affected)
+                .try_for_each(|at| self.test(at, &self.partitions[at], effort))
+                .map_err(Obstacle::Misfit)
         });
         if placed.is_ok() {
             self.placed[task] = Some((size, lanes));
@@ -97,6 +105,7 @@ impl<'a> Layout<'a> {
             }
             self.partitions.retain(|members| !members.is_empty());
             self.update_spans();
+            self.reach = before;
         }
         placed
     }
@@ -124,7 +133,7 @@ impl<'a> Layout<'a> {
                 }
             }
             if *members != self.partitions[partition]
-                && self.charges.test(members, self.timers(partition), &mut 0).is_err()
+                && self.test(partition, members, &mut 0).is_err()
             {
                 overloaded.extend(members.iter().map(|member| member.task));
             }
@@ -145,7 +154,7 @@ impl<'a> Layout<'a> {
         let mut tasks: Vec<_> =
             self.placed.iter().map(|placed| vec![Vec::new(); lanes(placed)]).collect();
         for (partition, members) in self.partitions.iter().enumerate() {
-            let budgets = self.charges.budgets(members, self.timers(partition));
+            let budgets = self.charges.budgets(members, self.timers(partition), self.reach);
             for (member, budget) in members.iter().zip(budgets) {
                 let reservation = Reservation { partition, width: member.width, budget };
                 tasks[member.task][member.lane].push(reservation);
@@ -156,7 +165,7 @@ impl<'a> Layout<'a> {
 
     /// Brings each timer's span up to date. Returns whether any grew.
     fn update_spans(&mut self) -> bool {
-        if self.kind != ReservationKind::Gang || !self.charges.counts_timers() {
+        if self.kind != ReservationKind::Gang || !self.charges.counts_switches() {
             return false;
         }
         let mut spans = vec![1; self.timers.len()];
@@ -170,8 +179,25 @@ impl<'a> Layout<'a> {
         grew
     }
 
+    fn update_reach(&mut self) {
+        // A task whose jobs overlap also waits for its own.
+        let jobs = |timer: &Timer| {
+            let overlaps = timer.deadline + timer.jitter > timer.period;
+            std::iter::repeat_n(timer.expiries, 1 + usize::from(overlaps))
+        };
+        self.reach = match self.kind {
+            _ if !self.charges.counts_switches() => Reach::default(),
+            ReservationKind::Gang => Reach::of(self.widths()),
+            ReservationKind::Ordinary => Reach::of(self.timers.iter().flat_map(jobs)),
+        };
+    }
+
     fn timers(&self, partition: usize) -> &[Timer] {
-        if partition == 0 && self.charges.counts_timers() { &self.timers } else { &[] }
+        if partition == 0 && self.charges.counts_switches() { &self.timers } else { &[] }
+    }
+
+    fn test(&self, partition: usize, members: &[Member], effort: &mut u64) -> Result<(), Misfit> {
+        self.charges.test(members, self.timers(partition), self.reach, effort)
     }
 
     fn place_lane(
@@ -236,7 +262,7 @@ impl<'a> Layout<'a> {
     fn fits(&self, partition: usize, member: Member, effort: &mut u64) -> Result<(), Misfit> {
         let others = self.partitions.get(partition).into_iter().flatten().copied();
         let members: Vec<_> = others.chain([member]).collect();
-        self.charges.test(&members, self.timers(partition), effort)
+        self.test(partition, &members, effort)
     }
 
     /// The first `count` candidates that take `member`.
@@ -321,7 +347,8 @@ pub fn member(sizes: &Sizes, placement: Placement, kind: ReservationKind, lane: 
         period: sizes.timed.period * lanes as u64,
         jitter: sizes.timed.task.jitter(),
         weight: if count > 1 { count - size.paths + 1 } else { 1 },
-        siblings: count > 1,
+        count,
+        preemptions: sizes.preemptions[&size.width],
     }
 }
 

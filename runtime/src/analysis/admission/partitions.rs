@@ -41,7 +41,7 @@ impl Partitions {
                 for held in reservations {
                     places[task].push((held.partition, members[held.partition].len()));
                     budgets[held.partition].push(held.budget);
-                    // `base`, `weight` and `siblings` only size a budget, and that is done.
+                    // `base` and the last three only size a budget, and that is done.
                     members[held.partition].push(Member {
                         task,
                         lane,
@@ -51,7 +51,8 @@ impl Partitions {
                         period: planned.period * planned.lanes.len() as u64,
                         jitter: planned.task.jitter(),
                         weight: 1,
-                        siblings: false,
+                        count: 1,
+                        preemptions: 0,
                     });
                 }
             }

@@ -108,7 +108,7 @@ impl<'a> Search<'_, 'a> {
             vec![(Pick::Least, Fit::Pack), (Pick::Any, Fit::Pack), (Pick::Any, Fit::Spread)];
         if self.kind == ReservationKind::Gang {
             // Grouping tries no lanes, and no narrow gang that would cost less to switch.
-            let complete = !charges.counts_timers()
+            let complete = !charges.counts_switches()
                 && sizes.iter().all(|Sizes { timed, .. }| timed.most_lanes() == 1);
             match group(sizes, charges, &self.empty, cores, &mut self.effort) {
                 Outcome::Found(layout) => return Ok(layout),

@@ -1,5 +1,6 @@
 //! The sizes that one task's reservations can have.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::cache::{Cache, Charged, Gang, Graph};
@@ -27,6 +28,8 @@ pub struct Sizes<'a> {
     pub least_budget: Nanos,
     /// The longest path: no ordinary reservation gets less.
     pub length: Nanos,
+    /// For each width, how often a node can preempt another of its job.
+    pub preemptions: BTreeMap<usize, usize>,
 }
 
 /// Works out one task's sizes, and refines them on request.
@@ -96,7 +99,15 @@ impl<'a> Sizer<'a> {
             useful && size.budget() <= self.timed.deadline
         });
         choices.sort_by_key(|size| (size.service, size.width));
-        Sizes { timed: self.timed, choices, least_budget, length: self.graph.length }
+        let preemptions = choices.iter().map(|it| (it.width, self.preemptions(it.width))).collect();
+        Sizes { timed: self.timed, choices, least_budget, length: self.graph.length, preemptions }
+    }
+
+    fn preemptions(&self, width: usize) -> usize {
+        match &self.widths {
+            Widths::TwoLevels(charged, _) if width > 1 => charged.preemptions,
+            _ => self.gang(width).map_or(0, |gang| gang.preemptions),
+        }
     }
 
     /// Whether refinement up to `level` might give any gang a smaller budget.
