@@ -45,7 +45,7 @@
 //!
 //! # Tracing
 //!
-//! These [`tracing`] events come from ordinary threads, never from a worker.
+//! These [`tracing`] events come from normal threads, never from a worker.
 //!
 //! | Target | Level | For |
 //! | --- | --- | --- |
@@ -70,8 +70,6 @@
 //! What this reference shows only grows, its `serde` 1 traits included. What it hides may change.
 
 #![deny(missing_docs)]
-// Parts of the inside serve only the command, or the tests and benchmarks.
-#![cfg_attr(not(all(feature = "cli", feature = "internals")), allow(dead_code, unused_imports))]
 
 // The 32-bit processors that lack these atomics include those whose `futex` call has another layout.
 #[cfg(not(all(target_os = "linux", target_has_atomic = "64")))]

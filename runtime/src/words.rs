@@ -52,7 +52,13 @@ pub fn replace_chars(
     escaped.into()
 }
 
+/// A character of the basic plane as JSON and TOML spell it, such as `\u001b`.
+pub fn unicode_escape(c: char) -> String {
+    format!("\\u{:04x}", u32::from(c))
+}
+
 /// A message with its first letter in upper case.
+#[cfg(feature = "report")]
 pub fn capitalized(message: &str) -> String {
     let mut text = message.to_owned();
     if let Some(first) = text.get_mut(..1) {

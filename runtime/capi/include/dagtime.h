@@ -128,7 +128,7 @@ dagtime_status dagtime_task_set_period(dagtime_task *task, uint64_t period_ns);
 // overlap, so keep a copy of the nodes' data for each dagtime_context_slot().
 dagtime_status dagtime_task_set_deadline(dagtime_task *task, uint64_t deadline_ns);
 
-// Sets how long after its place in the rhythm a release may come: none unless given. Admission then
+// Sets how much later than planned a release may come: none unless given. Admission then
 // guarantees the deadline of every job k that is released between k periods and `jitter_ns` later.
 dagtime_status dagtime_task_set_jitter(dagtime_task *task, uint64_t jitter_ns);
 
@@ -374,8 +374,9 @@ dagtime_status dagtime_runtime_set_overrun(const dagtime_runtime *runtime, int o
 // Takes a dagtime_early_release.
 dagtime_status dagtime_runtime_set_early_release(const dagtime_runtime *runtime, int early_release);
 
-// Charges the costs in a profile that `dagtime doctor` saved or, if `path` is null, costs that are
-// measured briefly at each analysis and at the start. Without it, bounds and admission charge none.
+// Charges the costs in a platform profile that `dagtime doctor` saved or, if `path` is null, costs
+// that are measured briefly at each analysis and at the start. Without it, bounds and admission
+// charge none.
 dagtime_status dagtime_runtime_set_platform(const dagtime_runtime *runtime, const char *path);
 
 // Ends the run after this many releases of each task. Without it, it goes on until stopped.
@@ -388,7 +389,7 @@ dagtime_status dagtime_runtime_set_hang_limit(const dagtime_runtime *runtime, ui
 // unless given.
 dagtime_status dagtime_runtime_set_grace(const dagtime_runtime *runtime, uint64_t grace_ns);
 
-// With false, a single task runs even if SCHED_FIFO is denied: at ordinary priority, without
+// With false, a single task runs even if SCHED_FIFO is denied: at normal priority, without
 // preemption, and with dagtime_stats.realtime false.
 dagtime_status dagtime_runtime_set_require_realtime(const dagtime_runtime *runtime, bool require);
 
@@ -442,7 +443,7 @@ typedef int32_t dagtime_outcome;
 
 // One job's verdict. It and its strings last until the hook returns.
 typedef struct {
-  // The size of this struct in the library, which shows whether it has a later release's field.
+  // The size of this struct in the library, which shows whether it has a later version's field.
   size_t size;
   // Its task's name.
   const char *task;
@@ -464,7 +465,7 @@ typedef struct {
   uint64_t interference_ns;
 } dagtime_job;
 
-// A hook. It runs on an ordinary thread, one call at a time, and may allocate and print.
+// A hook. It runs on a normal thread, one call at a time, and may allocate and print.
 typedef void (*dagtime_job_fn)(void *user, const dagtime_job *job);
 
 // Calls `function` for each job that ends. `user` may be null. Set it before the start.
@@ -558,7 +559,7 @@ dagtime_status dagtime_runtime_release_at(const dagtime_runtime *runtime,
 
 // Copies `size` bytes, which must be the task's input size, releases a job with them, and returns
 // when that has ended or `timeout_ns` has gone by. UINT64_MAX is no timeout. It allocates nothing
-// and waits for no ordinary thread, so a real-time thread may call it; several threads may at once.
+// and waits for no normal thread, so a real-time thread may call it; several threads may at once.
 //
 // With DAGTIME_STATUS_OK the job has completed, and the caller sees all that its nodes wrote. With
 // DAGTIME_STATUS_TIMEOUT the job runs on with its copy of the input, and `input` is free. With

@@ -249,8 +249,9 @@ fn early_release_rule(early_release: c_int) -> Result<dagtime::EarlyRelease> {
     choose(early_release, "early_release", choices)
 }
 
-/// Charges the costs in a profile that `dagtime doctor` saved or, if `path` is null, costs that are
-/// measured briefly at each analysis and at the start. Without it, bounds and admission charge none.
+/// Charges the costs in a platform profile that `dagtime doctor` saved or, if `path` is null, costs
+/// that are measured briefly at each analysis and at the start. Without it, bounds and admission
+/// charge none.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn dagtime_runtime_set_platform(
     runtime: Option<&Runtime>,
@@ -285,7 +286,7 @@ pub extern "C" fn dagtime_runtime_set_grace(runtime: Option<&Runtime>, grace_ns:
     set(runtime, Builder::grace, Ok(Duration::from_nanos(grace_ns)))
 }
 
-/// With false, a single task runs even if SCHED_FIFO is denied: at ordinary priority, without
+/// With false, a single task runs even if SCHED_FIFO is denied: at normal priority, without
 /// preemption, and with dagtime_stats.realtime false.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_runtime_set_require_realtime(

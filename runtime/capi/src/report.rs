@@ -79,7 +79,7 @@ pub enum Outcome {
 /// One job's verdict. It and its strings last until the hook returns.
 #[repr(C)]
 pub struct Job {
-    /// The size of this struct in the library, which shows whether it has a later release's field.
+    /// The size of this struct in the library, which shows whether it has a later version's field.
     pub size: usize,
     /// Its task's name.
     pub task: *const c_char,
@@ -101,7 +101,7 @@ pub struct Job {
     pub interference_ns: u64,
 }
 
-/// A hook. It runs on an ordinary thread, one call at a time, and may allocate and print.
+/// A hook. It runs on a normal thread, one call at a time, and may allocate and print.
 pub type JobFn = Option<unsafe extern "C" fn(user: *mut c_void, job: *const Job)>;
 
 pub fn nanos(time: impl Into<Option<Duration>>) -> u64 {
@@ -142,8 +142,9 @@ fn hook(function: JobFn, user: *mut c_void) -> Result<impl FnMut(&dagtime::Job) 
     })
 }
 
-/// Writes as much of `value` as the caller's header knew of, and zeros for what only it knows of.
-/// `T` must not end in padding, where a later release could put a field.
+/// Writes as much of `value` as fits the caller's struct. If that is from a newer header and
+/// larger, the rest is zeroed. `T` must not end in padding, where a later release could put a
+/// field.
 pub unsafe fn fill<T>(out: *mut T, size: usize, value: impl FnOnce() -> Result<T>) -> Status {
     guard(|| {
         required((!out.is_null()).then_some(()), "out")?;

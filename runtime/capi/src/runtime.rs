@@ -222,7 +222,7 @@ pub unsafe extern "C" fn dagtime_runtime_release_at(
 
 /// Copies `size` bytes, which must be the task's input size, releases a job with them, and returns
 /// when that has ended or `timeout_ns` has gone by. UINT64_MAX is no timeout. It allocates nothing
-/// and waits for no ordinary thread, so a real-time thread may call it; several threads may at once.
+/// and waits for no normal thread, so a real-time thread may call it; several threads may at once.
 ///
 /// With DAGTIME_STATUS_OK the job has completed, and the caller sees all that its nodes wrote. With
 /// DAGTIME_STATUS_TIMEOUT the job runs on with its copy of the input, and `input` is free. With

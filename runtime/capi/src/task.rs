@@ -167,7 +167,7 @@ pub extern "C" fn dagtime_task_set_deadline(task: Option<&mut Task>, deadline_ns
     guard(|| required(task, "task")?.change(|task| task.deadline(deadline)))
 }
 
-/// Sets how long after its place in the rhythm a release may come: none unless given. Admission then
+/// Sets how much later than planned a release may come: none unless given. Admission then
 /// guarantees the deadline of every job k that is released between k periods and `jitter_ns` later.
 #[unsafe(no_mangle)]
 pub extern "C" fn dagtime_task_set_jitter(task: Option<&mut Task>, jitter_ns: u64) -> Status {

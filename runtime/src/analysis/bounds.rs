@@ -3,7 +3,9 @@
 //! Each is L plus one exact quotient, rounded up. `docs/theory.md` has the proofs.
 
 use super::longest::longest_path;
-use super::width::{path_cover, width};
+use super::width::path_cover;
+#[cfg(feature = "internals")]
+use super::width::width;
 use super::{Collection, Covers};
 use crate::error::{Error, Result};
 use crate::model::{Dag, Nanos, NodeId};
@@ -31,16 +33,19 @@ pub fn federated_bound(dag: &Dag, cores: usize) -> Nanos {
 }
 
 /// The paper's preemptive theorem, with the collection of its Algorithm 1.
+#[cfg(feature = "internals")]
 pub fn npca_bound(dag: &Dag, cores: usize) -> Nanos {
     path_bound(dag, width(dag), Collection::Greedy, cores)
 }
 
 /// The paper's non-preemptive corollary, which is the theorem with one core fewer.
+#[cfg(feature = "internals")]
 pub fn npca_non_preemptive_bound(dag: &Dag, cores: usize) -> Option<Nanos> {
     (cores > 1).then(|| npca_bound(dag, cores - 1))
 }
 
 /// The theorem's formula with the largest W(n), for any work-conserving dispatch.
+#[cfg(feature = "internals")]
 pub fn multi_path_bound(dag: &Dag, cores: usize) -> Nanos {
     path_bound(dag, width(dag), Collection::Optimal, cores)
 }

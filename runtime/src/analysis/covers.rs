@@ -39,8 +39,8 @@ impl Covers {
         })
     }
 
-    /// Adds paths until all is covered, or `enough` says so of W(0) to W(n) and of the steps taken,
-    /// each of which looks at about one edge.
+    /// Adds paths until the whole graph is covered, or `enough` returns true. That gets W(0) to
+    /// W(n) and the number of steps taken so far; a step looks at about one edge.
     pub(super) fn until(
         dag: &Dag,
         collection: Collection,
@@ -88,7 +88,7 @@ impl Covers {
         self.volumes.len() - 1
     }
 
-    /// W(n). Past [`most_paths`](Self::most_paths) it is that of the largest collection.
+    /// W(n). For n above [`most_paths`](Self::most_paths) it is that of the largest collection.
     pub fn volume(&self, n: usize) -> Nanos {
         self.volumes[n.min(self.most_paths())]
     }

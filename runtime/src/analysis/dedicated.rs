@@ -66,7 +66,8 @@ pub fn admit_dedicated(plan: &Plan) -> Result<()> {
     }
 }
 
-/// Holds the task's bound to a deadline and to its shortest gap. The strings word the refusal.
+/// Refuses the task if its bound exceeds `deadline`, or the least time between two releases. The
+/// strings are parts of the message.
 fn check_limits(
     plan: &Plan,
     (subject, owner): (&str, &str),
@@ -142,5 +143,5 @@ fn late_note(task: &Task, what: &str, bound: Nanos, jobs: &Recurring) -> Option<
         (false, true) => format!("{}: {queue}", gap_words(jobs)),
         (true, true) => format!("its deadline of {deadline} and {}: {queue}", gap_words(jobs)),
     };
-    Some(format!("the {what} of task `{}`, {shown}, is past {exceeded}", task.name()))
+    Some(format!("the {what} of task `{}`, {shown}, exceeds {exceeded}", task.name()))
 }

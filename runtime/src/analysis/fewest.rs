@@ -39,7 +39,7 @@ impl FewestCores {
             return Self::default();
         }
         let (least, slack) = (least as usize, deadline - longest);
-        // Any number past the limit stands for none.
+        // Any number above the limit means that no number of cores is enough.
         let too_many = MAX_CORES + 1;
         let with_paths = |n: usize, covered: Nanos| match (volume - covered, slack) {
             (0, _) => n,

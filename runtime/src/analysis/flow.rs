@@ -140,8 +140,8 @@ impl<'a> Flow<'a> {
     }
 }
 
-/// Dijkstra's search, over how much of the promise is lost on the way to each vertex.
-/// One search costs only what it reaches, and leaves `loss` as it found it.
+/// Dijkstra's search, where the distance to a vertex is how much of the possible earnings is lost
+/// on the way there. One search costs only what it reaches, and leaves `loss` as it found it.
 #[derive(Default)]
 struct Search {
     loss: Vec<i64>,

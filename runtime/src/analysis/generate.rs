@@ -1,13 +1,15 @@
 //! Random graphs and task sets.
 //!
-//! A seed gives the same result in every release and on every machine. So the random numbers come
+//! A seed gives the same result in every version and on every machine. So the random numbers come
 //! from here, and no function is used whose rounding a maths library may choose.
 
 use std::ops::RangeInclusive;
 
 use super::longest_path;
 use crate::error::{Error, Result};
-use crate::model::{Dag, MAX_EDGES, MAX_NODES, MAX_TIME, MICROSECOND, MILLISECOND, Nanos, Task};
+#[cfg(feature = "internals")]
+use crate::model::MICROSECOND;
+use crate::model::{Dag, MAX_EDGES, MAX_NODES, MAX_TIME, MILLISECOND, Nanos, Task};
 
 /// The most tasks in one generated set.
 const MOST_TASKS: usize = 10_000;
@@ -74,6 +76,7 @@ pub struct Layered {
 
 impl Layered {
     /// As in the paper: 5 to 10 layers and WCETs from 1 to 100, here in microseconds.
+    #[cfg(feature = "internals")]
     pub fn new(parallelism: usize, probability: f64) -> Self {
         Self { parallelism, probability, layers: 5..=10, wcet: 1..=100, unit: MICROSECOND }
     }
@@ -131,8 +134,8 @@ pub fn tight_deadline(dag: &Dag, ratio: f64, unit: Nanos, seed: u64) -> Option<N
     (!units.is_empty()).then(|| Random::new(seed).between(units) * unit)
 }
 
-/// `count` layered graphs as tasks `task0`, `task1` and so on, without periods. With a
-/// `tightness` each has a [`tight_deadline`], and graphs that leave no room for one are passed over.
+/// `count` layered graphs as tasks `task0`, `task1` and so on, without periods. With a `tightness`
+/// each has a [`tight_deadline`], and graphs that leave no room for one are left out.
 pub fn graphs(
     shape: &Layered,
     count: usize,

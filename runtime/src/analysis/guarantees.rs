@@ -18,12 +18,14 @@ pub struct Guarantee {
     pub bound_ns: Nanos,
     /// The name of the theorem that gives it.
     #[serde(skip)]
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub bound_name: &'static str,
     /// With the platform's costs.
     pub platform_bound_ns: Option<Nanos>,
-    /// With the kernel's blackouts, if jobs may use up its real-time budget.
+    /// With the time for which the kernel throttles the workers, if jobs may use up its real-time
+    /// budget.
     pub throttled_bound_ns: Option<Nanos>,
-    /// By the pure bound.
+    /// The fewest cores that meet the deadline, without the platform's costs.
     pub fewest_cores: Option<usize>,
     /// The bound on that many cores exceeds the period less the jitter, so it holds for one job only.
     pub fewest_cores_one_job: bool,
@@ -35,6 +37,7 @@ pub struct Guarantees {
     /// The graph's bounds, from which they come.
     pub comparison: Comparison,
     /// The schedule of the policy that was asked for.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub schedule: Schedule,
     /// One for each policy but [`Policy::Best`].
     pub policies: Vec<Guarantee>,
@@ -94,14 +97,14 @@ impl Guarantees {
                 |bound| format!("and a job may then take {}", format_time(bound)),
             );
             notes.push(format!(
-            "jobs may use up the kernel's real-time budget, spinning included, {own}; whether the \
-             deadline is met goes by that"
+            "jobs may use up the kernel's real-time budget, spinning included, {own}; that time \
+             decides whether the deadline counts as met"
         ));
         }
         if comparison.bounds.ranked_ns.is_none() {
             let other = comparison.bound(Policy::Ranked).1;
             notes.push(format!(
-                "the ranked bound is left out past {RANKED_MAX_NODES} nodes; \
+                "the ranked bound is left out for more than {RANKED_MAX_NODES} nodes; \
              `ranked` is held to the {other} bound"
             ));
         }
@@ -122,7 +125,7 @@ impl Guarantees {
     }
 }
 
-/// The platform bound, and the one with the kernel's blackouts if those may come.
+/// The platform bound; and if the kernel may throttle the workers, the bound that includes that.
 fn charge(
     task: &Task,
     schedule: &Schedule,

@@ -1,4 +1,10 @@
-//! Paths, bounds, provisioning and admission. Pure: it ends in a [`Plan`].
+//! Paths, bounds, provisioning and admission. It does no I/O, and its result is a [`Plan`].
+//!
+//! The comments use the symbols of `docs/theory.md`. Of a graph: C is the sum of its WCETs, L its
+//! longest path, and W(n) the volume that n paths cover. Of a task: T is the period, D the deadline
+//! and J the jitter. M is the number of cores, and m the number that one job has reserved. "The
+//! paper" is *Parallel Path Progression DAG Scheduling*, by Ueter, Günzel, von der Brüggen and
+//! Chen.
 
 mod admission;
 mod bounds;
@@ -10,6 +16,7 @@ mod dedicated;
 pub mod federated;
 mod fewest;
 mod flow;
+#[cfg(any(feature = "cli", feature = "internals"))]
 pub mod generate;
 mod guarantees;
 mod longest;
@@ -29,31 +36,47 @@ mod shaped;
 mod spare;
 mod width;
 
-pub use admission::{
-    Alternative, Cache, Demand, Overload, Refusal, Request, Sizing, Timed, admits, edf_response,
-    edf_test,
-};
-pub use bounds::{
-    MAX_CORES, check_cores, federated_bound, lower_bound, multi_path_bound, npca_bound,
-    npca_non_preemptive_bound,
-};
-pub use chains::{Hop, bound_chain, hops};
-pub use comparison::{Bounds, Comparison};
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub use admission::{Alternative, Refusal, Request, Sizing};
+#[cfg(feature = "internals")]
+pub use admission::{Cache, Demand, Overload, Timed, admits, edf_response, edf_test};
+pub use bounds::{MAX_CORES, check_cores, lower_bound};
+#[cfg(feature = "internals")]
+pub use bounds::{federated_bound, multi_path_bound, npca_bound, npca_non_preemptive_bound};
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub use chains::Hop;
+pub use chains::{bound_chain, hops};
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub use comparison::Bounds;
+pub use comparison::Comparison;
 pub use covers::Covers;
 pub use dedicated::admit_dedicated;
 pub use fewest::FewestCores;
 pub use guarantees::{Guarantee, Guarantees};
-pub use longest::{heads, longest_path, tails};
+pub use longest::longest_path;
+#[cfg(feature = "internals")]
+pub use longest::{heads, tails};
 pub use overhead::platform_bound;
 pub use plan::{ChainPlan, MOST_IN_FLIGHT, Plan, PlanOptions, Reservation, Schedule, TaskPlan};
-pub use planner::{plan, reserve};
+pub use planner::plan;
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub use planner::reserve;
 pub use platform::{Platform, StallWindow};
-pub use policy::{Collection, Policy, ReservationKind, concrete_policies, policies};
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub use policy::policies;
+pub use policy::{Collection, Policy, ReservationKind, concrete_policies};
 pub use profiling::plan_for_profiling;
-pub use provision::{Size, Volumes};
+pub use provision::Size;
+#[cfg(feature = "internals")]
+pub use provision::Volumes;
 pub use ranked::{RANKED_MAX_NODES, ranked_bound, ranked_order};
-pub use recurring::{Charged, Recurring, covered, early_wake};
+#[cfg(feature = "internals")]
+pub use recurring::Charged;
+pub use recurring::{Recurring, covered, early_wake};
+#[cfg(any(feature = "cli", feature = "internals"))]
 pub use reserved::headroom;
 pub use schedule::BEST_RANKED_MAX_WIDTH;
 pub use spare::enlarge_budgets;
-pub use width::{path_cover, width};
+#[cfg(feature = "internals")]
+pub use width::path_cover;
+pub use width::width;

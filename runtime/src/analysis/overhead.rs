@@ -33,10 +33,10 @@ pub(super) fn no_bound() -> Error {
     Error::input("the platform's costs leave no bound within the limit of 36 years")
 }
 
-/// One job's bound, but for the timer thread.
+/// One job's bound, without the time that the timer thread takes.
 ///
 /// Stalls are charged in two ways, each sound: as if every stall of any core stopped the whole
-/// job, which suits few cores, and as if every subjob met the worst, which suits many.
+/// job, which suits few cores, and as if every node met the worst, which suits many.
 pub(super) struct JobBound {
     platform: Platform,
     cores: usize,
@@ -71,10 +71,11 @@ impl JobBound {
             });
             let nodes =
                 unpreempted_bound(schedule, cores, &platform, &wcets.collect::<Option<Vec<_>>>()?)?;
-            // Any subjob can be the one that was stopped, so each resumption delays the whole job.
+            // Any node can be the one that was stopped, so each resumption delays the whole job.
             let resumptions =
                 preemptions as u128 * u128::from(stretch(platform.migration_ns.into())?);
-            // A job's first node needs no hand-off, so its charge pays for the job's closing.
+            // A job's first node needs no hand-off, so the hand-off charged to it pays for ending
+            // the job.
             Some(u128::from(stretch(release.into())?) + nodes + resumptions)
         };
         let without_stalls = charged(0, 0);
@@ -91,7 +92,7 @@ impl JobBound {
         self.preemptions > 0
     }
 
-    /// The bound if the timer thread takes a core `times` times, unless it is past the limit.
+    /// The bound if the timer thread takes a core `times` times, unless that exceeds [`MAX_TIME`].
     pub(super) fn interrupted(&self, times: u128) -> Option<Nanos> {
         let Platform { preemption_ns, stall_ns, stall_ppm, .. } = self.platform;
         let lost =
@@ -135,7 +136,7 @@ fn stretched(work: u128, ppm: u128) -> Option<Nanos> {
     Nanos::try_from((work * MILLION).div_ceil(left)).ok().filter(|&time| time <= MAX_TIME)
 }
 
-/// The nodes that can take a core from another subjob, of their job or of a `younger` one. Each
+/// The nodes that can take a core from another node, of their job or of a `younger` one. Each
 /// does so at most once, when it becomes ready.
 fn may_preempt(schedule: &Schedule, cores: usize, younger: bool) -> Vec<bool> {
     let Schedule { graph, levels, order, .. } = schedule;
@@ -146,7 +147,7 @@ fn may_preempt(schedule: &Schedule, cores: usize, younger: bool) -> Vec<bool> {
     }
     let mut place = vec![0; order.len()];
     order.iter().enumerate().for_each(|(index, &node)| place[node] = index);
-    // Its victim is of a lower level, and was running beside the subjob that released it.
+    // Its victim is of a lower level, and was running beside the node that made it ready.
     let small = graph.node_count() <= VICTIM_MAX_NODES;
     let descendants = small.then(|| Descendants::new(graph));
     let has_victim = |ended: NodeId, next: NodeId| {
@@ -158,7 +159,7 @@ fn may_preempt(schedule: &Schedule, cores: usize, younger: bool) -> Vec<bool> {
         })
     };
     for node in graph.nodes() {
-        // A subjob that ends frees a core, which goes to the best of those that it releases.
+        // A node that ends frees a core, which goes to the best of those that it makes ready.
         let released = graph.successors(node);
         let best = released.iter().min_by_key(|&&next| place[next]);
         for &next in released.iter().filter(|&next| Some(next) != best) {

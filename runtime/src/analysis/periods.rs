@@ -32,8 +32,9 @@ fn round_up(time: Nanos) -> Nanos {
     figure.unwrap_or_else(|| step.saturating_mul(100)).min(MAX_TIME)
 }
 
-/// Every task's period. Open ones grow until the set would be admitted at twice their rate, which
-/// leaves room for any profile's costs without depending on one.
+/// Every task's period. A period that the user left open grows until the set would be admitted even
+/// with half that period. This leaves room for the platform's costs, and gives the same period on
+/// every machine.
 pub(super) fn shared_periods(tasks: &[Task], options: &PlanOptions) -> Result<Vec<Nanos>> {
     let periods = |stretch: u64, divisor: u64| -> Vec<Nanos> {
         let open = |task| {

@@ -26,13 +26,13 @@ pub struct PlanOptions {
     /// to `paths-np`, with a note.
     pub preemption: bool,
     /// For each task, whether the application releases it. The timer releases the others, and any
-    /// task past the end of this list.
+    /// task that this list is too short for.
     pub triggered: Vec<bool>,
     /// The timer may lengthen each gap between releases by up to this share of the period.
     pub most_gap: f64,
     /// The links and chains between the tasks.
     pub wiring: Wiring,
-    /// Is told what each part of a long search is about to do. It cannot change the result.
+    /// Called with a description of each step of a long search. It cannot change the result.
     pub progress: fn(fmt::Arguments),
 }
 
@@ -206,7 +206,8 @@ pub struct Plan {
     pub chains: Vec<ChainPlan>,
     /// The costs that were charged.
     pub platform: Option<Platform>,
-    /// What the user must be told: a chosen period, a replaced policy, a bound past the period.
+    /// What the user must be told: a chosen period, a replaced policy, a bound that exceeds the
+    /// period.
     pub notes: Vec<String>,
 }
 

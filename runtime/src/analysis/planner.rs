@@ -55,7 +55,8 @@ pub fn reserve(
                 .into(),
         );
     }
-    // Reservations switch cores and need the timer thread, however the profile was measured.
+    // Reservations switch cores and need the timer thread, however the platform profile was
+    // measured.
     let mut options = options.clone();
     if options.preemption {
         notes.extend(options.platform.as_ref().and_then(Platform::stand_in_note));

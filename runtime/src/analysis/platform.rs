@@ -23,7 +23,7 @@ pub struct Platform {
     /// measured.
     pub migration_ns: Nanos,
     /// The kernel and the host take from a core at most this, plus `stall_ppm` of any interval.
-    /// Both are 0 in a profile that allows for no stalls.
+    /// Both are 0 in a platform profile that allows for no stalls.
     pub stall_ns: Nanos,
     /// See `stall_ns`; in millionths.
     pub stall_ppm: u64,
@@ -47,6 +47,7 @@ pub struct StallWindow {
 
 impl Platform {
     /// Whether it charges any time that the kernel or the host takes.
+    #[cfg(any(feature = "report", feature = "internals"))]
     pub fn forecasts_stalls(&self) -> bool {
         self.stall_ns > 0 || self.stall_ppm > 0
     }

@@ -1,6 +1,7 @@
-//! How much service one job needs: the paper's Algorithms 2 and 3, and the UET baseline.
+//! How much service one job needs: the paper's Algorithms 2 and 3, and UET, the earlier method that
+//! the paper compares them with. *Service* is reserved core time.
 
-use super::{Collection, Covers};
+use super::Covers;
 use crate::model::{Dag, Nanos};
 
 /// The reservations of one job.
@@ -34,6 +35,7 @@ impl Size {
     }
 
     /// The share of the service that a job of this volume leaves unused.
+    #[cfg(feature = "internals")]
     pub fn waste(&self, volume: Nanos) -> f64 {
         self.service.saturating_sub(volume.into()) as f64 / self.service as f64
     }
@@ -48,12 +50,7 @@ pub struct Volumes {
 }
 
 impl Volumes {
-    /// For up to `cores` reservations, at least 1.
-    pub fn new(dag: &Dag, collection: Collection, cores: usize) -> Self {
-        Self::from_covers(dag, &Covers::new(dag, collection, cores), cores)
-    }
-
-    /// The same from covers of `dag` that are at hand, of up to `cores` paths.
+    /// For up to `cores` reservations, from covers of `dag` with that many paths.
     pub fn from_covers(dag: &Dag, covers: &Covers, cores: usize) -> Self {
         let (volume, mut covered) = (dag.volume(), vec![covers.volume(1)]);
         while covered.len() < cores && covered.last() != Some(&volume) {
@@ -72,7 +69,7 @@ impl Volumes {
         width.min(self.covered.len())
     }
 
-    /// C − W(n). Paths past a full cover leave nothing uncovered.
+    /// C − W(n). It stays 0 once the paths cover the whole graph.
     fn uncovered(&self, paths: usize) -> Nanos {
         self.volume - self.covered[self.useful_paths(paths) - 1]
     }
@@ -104,6 +101,15 @@ impl Volumes {
     fn best(&self, width: usize, size: impl Fn(usize) -> Size) -> Size {
         let better = |best: Size, next: Size| if next.service < best.service { next } else { best };
         (2..=self.useful_paths(width)).map(&size).fold(size(1), better)
+    }
+}
+
+/// The sizes for one task alone, which the experiments and the tests compare with admission.
+#[cfg(feature = "internals")]
+impl Volumes {
+    /// For up to `cores` reservations, at least 1.
+    pub fn new(dag: &Dag, collection: super::Collection, cores: usize) -> Self {
+        Self::from_covers(dag, &Covers::new(dag, collection, cores), cores)
     }
 
     /// Algorithm 2: the gang of at most `cores` with the least waste and E ≤ D.

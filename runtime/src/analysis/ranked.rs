@@ -1,7 +1,8 @@
 //! One priority for each node, and the bound of He, Lv and Guan (ECRTS 2021) for it.
 //!
-//! A node's rivals are the nodes of higher priority that neither precede nor follow it. The bound
-//! is the most, over all paths, of the length plus the volume of the path's rivals over M.
+//! A node's rivals are the nodes of higher priority that neither precede nor follow it. For each
+//! path, add its length and the volume of its nodes' rivals divided by M. The bound is the largest
+//! of these sums.
 
 use std::cmp::Reverse;
 
@@ -19,8 +20,8 @@ pub fn ranked_order(dag: &Dag) -> Vec<NodeId> {
     order
 }
 
-/// The bound for preemptive dispatch by `order`, which may be any order of all nodes.
-/// `None` past [`RANKED_MAX_NODES`].
+/// The bound for preemptive dispatch by `order`, which may be any order of all nodes. `None` for a
+/// graph of more than [`RANKED_MAX_NODES`].
 pub fn ranked_bound(dag: &Dag, order: &[NodeId], cores: usize) -> Option<Nanos> {
     if dag.node_count() > RANKED_MAX_NODES {
         return None;

@@ -77,7 +77,7 @@ impl<'a> Recurring<'a> {
             |younger| JobBound::new(self.schedule, self.cores, platform, self.lead(), younger);
         let mut costs = job(false);
         let mut settled = self.settle(&costs);
-        // The application can release a job early, and that starts beside the one before.
+        // The application can release a job early, which then runs beside the previous job.
         let overlaps = !self.timer_released || settled.is_none_or(|it| it > self.shortest_gap());
         if self.in_flight > 1 && overlaps {
             costs = job(true);
@@ -100,8 +100,8 @@ impl<'a> Recurring<'a> {
         Ok(Charged { bound, notes })
     }
 
-    /// The bound with the kernel's blackouts, if jobs may use up the real-time budget of
-    /// `platform`. `bound` is the platform bound.
+    /// The bound with the time for which the kernel throttles the workers, if jobs may use up the
+    /// real-time budget of `platform`. `bound` is the platform bound.
     pub fn throttled(&self, platform: &Platform, bound: Nanos) -> Option<Nanos> {
         let (runtime, window) = platform.realtime_budget_ns?;
         self.busy_past(runtime, window, platform, bound)?;
@@ -148,8 +148,8 @@ impl<'a> Recurring<'a> {
 
     /// How often the timer thread runs during a job that takes `response`.
     ///
-    /// It looks in ahead of each release. If a job runs then, it comes back for the release, even
-    /// if that job has ended: so it may also do at this job's own.
+    /// It wakes shortly before each release. If a job is running then, it wakes again at the
+    /// release, even if that job has ended meanwhile. So it may also run at this job's own release.
     fn timer_wakes(&self, response: Nanos) -> u128 {
         let later = |time: Nanos| u128::from((time + self.jitter).saturating_sub(1) / self.period);
         match later(response + early_wake(self.period)) {

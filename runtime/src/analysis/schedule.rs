@@ -10,13 +10,13 @@ use super::{Collection, Policy, Schedule, lower_bound, width};
 use crate::error::Result;
 use crate::model::{Dag, Nanos, NodeId};
 
-/// The widest graph for which `best` considers `ranked`, which can need a thread for each subjob
+/// The widest graph for which `best` considers `ranked`, which can need a thread for each node
 /// that is pending.
 pub const BEST_RANKED_MAX_WIDTH: usize = 256;
 
-/// Whether `best` is `ranked`, not `shaped`. Shaping starts from a work-conserving schedule at
-/// WCET, so it never loses to a bound that holds for all of those, and it wins ties because it
-/// never preempts.
+/// Whether `best` picks `ranked`, not `shaped`. No other policy need be compared: shaping starts
+/// from a work-conserving schedule (one that leaves no core idle while a node is ready), and their
+/// bounds hold for all such schedules. `shaped` wins a tie because it never preempts.
 pub(super) fn ranked_wins(width: usize, shaped: Nanos, ranked: impl Fn() -> Option<Nanos>) -> bool {
     width <= BEST_RANKED_MAX_WIDTH && ranked().is_some_and(|ranked| ranked < shaped)
 }

@@ -1,9 +1,10 @@
 //! Gives the capacity that admission leaves over to the budgets, so that a job that is stalled for
 //! a moment keeps its priority.
 //!
-//! A reservation's *room* is what it lacks of its deadline or its period, whichever is less. All
-//! tasks get the same share of their room, as large as can be, and those that could take more then
-//! go on without the rest. Every step has passed the same tests as admission.
+//! A reservation's *room* is how far its budget could grow before it equals the deadline or the
+//! period, whichever is less. All tasks get the same share of their room, as large as can be, and
+//! those that could take more then go on without the rest. Each step is checked by the same tests
+//! as admission.
 
 use super::admission::Partitions;
 use super::chains::{Tightness, affordable_rounds, bound_chains};
@@ -13,7 +14,7 @@ use crate::model::{Chain, Nanos, SECOND};
 /// A task's room is given out in so many parts.
 const PARTS: u64 = 256;
 /// The percentage of the kernel's real-time budget that is filled at most. The rest is a margin for
-/// costs that were not charged, and is left to ordinary threads where the kernel sets no limit.
+/// costs that were not charged, and is left to normal threads where the kernel sets no limit.
 const MOST_FILLED: u64 = 95;
 
 /// `plan` with larger budgets, and with the bounds of those. No deadline of a task or a chain is

@@ -152,8 +152,8 @@ impl Builder {
     }
 
     /// Charges costs that [`analyze`](Self::analyze) and [`start`](Self::start) each measure
-    /// briefly on the chosen cores. These are only the runtime's own costs, which repeat from run to
-    /// run. A saved profile also forecasts the time that the kernel or host takes.
+    /// briefly on the chosen cores. These are only the runtime's own costs, which repeat from run
+    /// to run. A saved platform profile also forecasts the time that the kernel or host takes.
     pub fn measure_platform(self) -> Self {
         Self { costs: Costs::Measured, ..self }
     }
@@ -204,7 +204,7 @@ impl Builder {
         Self { grace: Some(grace), ..self }
     }
 
-    /// With `false`, a process that may not use `SCHED_FIFO` runs all the same, at ordinary priority
+    /// With `false`, a process that may not use `SCHED_FIFO` runs all the same, at normal priority
     /// and without preemption, against a bound that holds for that policy. The analysis has a note,
     /// and [`Summary::realtime`](crate::Summary::realtime) is false. Reservations are still refused,
     /// unless all nodes are synthetic: nothing could stop a node at the end of its budget.
@@ -254,7 +254,7 @@ impl Builder {
     }
 
     /// With `false`, single nodes are not timed. Jobs still get verdicts, but few of the late ones
-    /// a cause, and no profile can be saved.
+    /// a cause, and no WCET profile can be saved.
     pub fn recording(self, recording: bool) -> Self {
         Self { recording, ..self }
     }
@@ -277,7 +277,7 @@ impl Builder {
 
     /// Calls `hook` for each job that ends.
     ///
-    /// Hooks run on an ordinary thread, the one that writes the logs and delivers results. They may
+    /// Hooks run on a normal thread, the one that writes the logs and delivers results. They may
     /// allocate and print, but a slow one delays both. A panic in one is caught and reported.
     ///
     /// ```
@@ -306,7 +306,7 @@ impl Builder {
     /// Calls `hook` on each worker, with the worker's number, before [`start`](Self::start) returns.
     /// Workers are the threads that run nodes; there are more of them than cores.
     ///
-    /// The worker is still an ordinary thread then, on the starting thread's CPUs, so threads that
+    /// The worker is still a normal thread then, on the starting thread's CPUs, so threads that
     /// the hook starts are not confined to one CPU as a node's would be. This is the place to set
     /// up OpenMP, thread-local data or a signal mask. The floating-point mode that the hook leaves
     /// is restored after every node. If the hook panics, the start fails.
@@ -331,6 +331,7 @@ impl Builder {
         self.logs.take().map(|dir| Output { dir, overwrite: self.overwrite_logs })
     }
 
+    #[cfg(feature = "cli")]
     pub(crate) fn progress(self, progress: fn(fmt::Arguments)) -> Self {
         Self { progress, ..self }
     }

@@ -22,7 +22,7 @@ use crate::model::NodeId;
 /// Runs one job at a time for a thread that needs the result before it goes on, such as an audio
 /// callback. It gives the job an `I` and gets an `O`. [`Task::caller`] makes one.
 ///
-/// A call allocates nothing and waits for no ordinary thread, so a real-time thread may make it.
+/// A call allocates nothing and waits for no normal thread, so a real-time thread may make it.
 /// Its job is logged and checked against its bound like any other. Several threads may call at
 /// once: each gets its own job's output, and the task's rule for [overload](Task::overload) decides
 /// whether a job waits for another.

@@ -1,4 +1,4 @@
-//! The one ordinary thread of a run: it records events, delivers results and calls hooks.
+//! The one normal thread of a run: it records events, delivers results and calls hooks.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, OnceLock, mpsc};
@@ -75,6 +75,7 @@ impl Shared {
     }
 
     /// After the end of a turn, the record that goes on in the next.
+    #[cfg(feature = "cli")]
     pub fn take_recorder(&self) -> Option<Recorder> {
         self.state.lock().recorder.take()
     }
@@ -148,7 +149,7 @@ impl Collector {
         self.shared.clone()
     }
 
-    /// Returns once the thread is an ordinary one, and off the workers' CPUs if it can be.
+    /// Returns once the thread is a normal one, and off the workers' CPUs if it can be.
     pub fn spawn(self) -> Result<Waiting> {
         let (events, fed) = mpsc::channel();
         let (report, ready) = mpsc::channel();

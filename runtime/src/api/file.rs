@@ -10,6 +10,7 @@ use crate::dispatch::{Ending, Slice};
 use crate::error::{Error, Result};
 use crate::formats;
 use crate::model::{self, Nanos, Wiring};
+use crate::words::some;
 
 impl Task {
     /// Reads a TOML task file that holds one task. Each node then needs a function
@@ -69,7 +70,7 @@ impl Task {
         let ours = self.model()?;
         let tasks = formats::read_toml(path)?.tasks;
         let Some(saved) = tasks.iter().find(|task| task.name() == self.name) else {
-            let known = list(tasks.iter().map(model::Task::name)).unwrap_or_default();
+            let known = some(tasks.iter().map(model::Task::name));
             let cause = format!("there is no task `{}`, only {known}", self.name);
             return Err(Error::input(cause).at(path.display()));
         };

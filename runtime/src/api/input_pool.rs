@@ -19,7 +19,7 @@ pub type End = (Option<Reason>, Option<NodeId>);
 /// The inputs of the jobs that are waiting or under way.
 ///
 /// A job that was given up has ended, but its nodes may still read its input. So each holds the
-/// entry's lock while it runs, and a release passes over a locked entry. Locks are only ever tried:
+/// entry's lock while it runs, and a release skips a locked entry. Locks are only ever tried:
 /// nobody waits for them.
 pub struct InputPool {
     entries: Vec<Entry>,

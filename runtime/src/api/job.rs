@@ -114,7 +114,7 @@ impl Job {
         Some((self.plan().task.dag().name(overrun.node), Duration::from_nanos(overrun.excess)))
     }
 
-    /// Why it was past its deadline or either bound.
+    /// Why it exceeded its deadline or either bound.
     pub fn cause(&self) -> Option<Cause> {
         self.record.cause.filter(|_| self.bounded)
     }

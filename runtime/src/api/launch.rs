@@ -252,6 +252,7 @@ impl Builder {
 
 impl Prepared {
     /// The same run as one that was prepared before, from which `plan` and `info` are.
+    #[cfg(feature = "cli")]
     pub(super) fn again(builder: Builder, plan: Arc<Plan>, info: RunInfo) -> Result<Self> {
         Ok(Self { builder, claim: os::CpuClaim::new(None, Some(&info.cpus))?, plan, info })
     }

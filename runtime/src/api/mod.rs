@@ -17,6 +17,7 @@ mod file;
 mod folder;
 mod input_pool;
 mod inputs;
+mod instance;
 mod job;
 mod latest;
 mod launch;
@@ -36,6 +37,7 @@ mod runtime;
 mod simulate;
 mod summary;
 mod task;
+mod task_model;
 mod trigger;
 #[cfg(feature = "cli")]
 mod turns;

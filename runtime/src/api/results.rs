@@ -139,7 +139,8 @@ impl<T: fmt::Debug> fmt::Debug for Delivery<T> {
 /// The buffers that results wait in.
 struct Spares<T> {
     buffers: Box<[Spare<T>]>,
-    /// A bit for each buffer that is free. Setting it passes the buffer on, hence release and acquire.
+    /// A bit for each buffer that is free. Setting it passes the buffer on, hence the orderings
+    /// `Release` and `Acquire`.
     free: Box<[AtomicU64]>,
     /// How many values found no buffer, less those that the collector has counted.
     missing: AtomicU64,

@@ -11,7 +11,7 @@ use super::collector::Shared;
 use super::summary::Summary;
 use super::waiting;
 use crate::error::{Error, ErrorReason, Result};
-use crate::{exec, os, record};
+use crate::{exec, os};
 
 /// Tasks running on real cores.
 ///
@@ -141,12 +141,14 @@ impl Runtime {
     }
 
     /// After the end of a turn, the record that goes on in the next.
-    pub(super) fn take_recorder(&self) -> Option<record::Recorder> {
+    #[cfg(feature = "cli")]
+    pub(super) fn take_recorder(&self) -> Option<crate::record::Recorder> {
         self.shared.take_recorder()
     }
 
     /// `run.json` so far.
-    pub(crate) fn progress(&self) -> record::Summary {
+    #[cfg(feature = "cli")]
+    pub(crate) fn progress(&self) -> crate::record::Summary {
         self.shared.record()
     }
 }

@@ -55,6 +55,7 @@ impl Summary {
     }
 
     /// What `run.json` holds.
+    #[cfg(feature = "cli")]
     pub(crate) fn record(&self) -> &record::Summary {
         &self.record
     }
@@ -98,7 +99,7 @@ impl Summary {
     }
 
     /// How many nodes had not returned when the run ended. Their threads are left behind, at
-    /// ordinary priority, and keep the task's memory alive.
+    /// normal priority, and keep the task's memory alive.
     pub fn stuck_nodes(&self) -> usize {
         self.record.stuck.len()
     }

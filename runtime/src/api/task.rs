@@ -8,16 +8,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::ends::{Ends, ReadEnd};
-use super::input_pool::InputPool;
 use super::inputs::{Context, Handle, Inputs, Source, ThisJob};
-use super::memory::{Erased, Graph, Step, Turn, Wiring};
+use super::memory::{Erased, Step, Turn, Wiring};
 use super::results::{self, Outlet, Results};
 use super::trigger::{self, Inlet, Trigger};
-use crate::analysis::TaskPlan;
 use crate::dispatch::{NodeError, TaskRules};
 use crate::error::{Error, Result};
-use crate::exec::{self, Body};
-use crate::model::{self, Actual, Dag, MAX_EDGES, MAX_NODES, Nanos, NodeId, Workload, to_nanos};
+use crate::model::{Actual, MAX_EDGES, MAX_NODES, NodeId};
+use crate::words::some;
 
 const MAX_BUFFERS: usize = 65_536;
 
@@ -43,31 +41,31 @@ pub struct Task {
     pub(super) name: String,
     pub(super) period: Option<Duration>,
     pub(super) deadline: Option<Duration>,
-    jitter: Duration,
-    offset: Option<Duration>,
-    buffers: usize,
+    pub(super) jitter: Duration,
+    pub(super) offset: Option<Duration>,
+    pub(super) buffers: usize,
     pub(super) rules: TaskRules,
     pub(super) nodes: Vec<NodeSpec>,
     pub(super) edges: Vec<(NodeId, NodeId)>,
     /// Together they cover `nodes`, in order.
-    groups: Vec<Group>,
+    pub(super) groups: Vec<Group>,
     /// Indices into `groups`.
     by_name: HashMap<String, usize>,
     pub(super) inlet: Option<Inlet>,
     /// Each with the first node that writes its value.
-    outlets: Vec<(NodeId, Box<dyn Outlet>)>,
+    pub(super) outlets: Vec<(NodeId, Box<dyn Outlet>)>,
     pub(super) ends: Ends,
     /// The first mistake.
-    mistake: Option<Error>,
+    pub(super) mistake: Option<Error>,
 }
 
 pub(super) struct NodeSpec {
     pub name: String,
     pub wcet: Option<Duration>,
-    actual: Actual,
+    pub(super) actual: Actual,
     /// The bytes that it reads and writes if it is synthetic.
-    memory: u64,
-    reads_input: bool,
+    pub(super) memory: u64,
+    pub(super) reads_input: bool,
 }
 
 /// One node, or the chunks of a loop.
@@ -91,13 +89,6 @@ pub(super) enum Code {
     Synthetic,
     /// Called once for each slot.
     Closure(MakeSteps),
-}
-
-/// A task that is ready to run.
-pub(super) struct Instance {
-    pub body: Arc<dyn Body>,
-    pub input: Option<(Inlet, Arc<InputPool>)>,
-    pub outlets: Vec<Box<dyn Outlet>>,
 }
 
 impl Task {
@@ -124,24 +115,6 @@ impl Task {
         }
     }
 
-    /// A task whose nodes are all unbound.
-    pub(crate) fn from_model(model: &model::Task) -> Self {
-        let mut task = Self::new(model.name());
-        task.period = model.period().map(Duration::from_nanos);
-        task.deadline = model.explicit_deadline().map(Duration::from_nanos);
-        task.jitter = Duration::from_nanos(model.jitter());
-        task.offset = model.offset().map(Duration::from_nanos);
-        let dag = model.dag();
-        for node in dag.nodes() {
-            let wcet = Some(Duration::from_nanos(dag.wcet(node)));
-            task.add::<()>(dag.name(node).into(), None, wcet, &[], &[], Group::new(Code::Unbound));
-            task.nodes[node].actual = model.actual(node).clone();
-            task.nodes[node].memory = model.memory(node);
-        }
-        task.edges = dag.edges().collect();
-        task
-    }
-
     /// The task's name.
     pub fn name(&self) -> &str {
         &self.name
@@ -161,9 +134,9 @@ impl Task {
         Self { deadline: Some(deadline), ..self }
     }
 
-    /// Sets how long after its place in the rhythm a release may come: none unless given. With a
-    /// period T, job k is then released between kT and kT + `jitter`, so two releases can be less
-    /// than a period apart. Admission guarantees the deadline of every job that keeps to this.
+    /// Sets how much later than planned a release may come: none unless given. With a period T, job
+    /// k is then released between kT and kT + `jitter`, so two releases can be less than a period
+    /// apart. Admission guarantees the deadline of every job that keeps to this.
     ///
     /// ```
     /// use std::time::Duration;
@@ -425,98 +398,11 @@ impl Task {
             None => Ok(()),
         }
     }
-
-    /// The task for the analysis. Nodes without a WCET get an equal share of the time that a job has.
-    pub(super) fn model(&self) -> Result<model::Task> {
-        if let Some(mistake) = &self.mistake {
-            return Err(mistake.clone());
-        }
-        let nanos = |time, what: &str| to_nanos(time, what).map_err(|e| self.error(e.to_string()));
-        let period = self.period.map(|time| nanos(time, "the period")).transpose()?;
-        let deadline = self.deadline.map(|time| nanos(time, "the deadline")).transpose()?;
-        let time = period.into_iter().chain(deadline).min().unwrap_or(0);
-        let share = (time / self.nodes.len().max(1) as Nanos).max(1);
-        let nodes = self.nodes.iter().map(|node| {
-            let wcet = node.wcet.map(|wcet| nanos(wcet, &format!("the WCET of `{}`", node.name)));
-            Ok((node.name.clone(), wcet.transpose()?.unwrap_or(share)))
-        });
-        let dag = Dag::new(nodes.collect::<Result<_>>()?, self.edges.clone());
-        let mut task = model::Task::new(&self.name, dag.map_err(|e| self.error(e.to_string()))?);
-        for (node, spec) in self.nodes.iter().enumerate() {
-            task.set_actual(node, spec.actual.clone());
-            task.set_memory(node, spec.memory);
-        }
-        task = task.with_jitter(nanos(self.jitter, "the jitter")?)?;
-        if let Some(offset) = self.offset {
-            task = task.with_offset(nanos(offset, "the offset")?)?;
-        }
-        if let Some(period) = period {
-            task = task.with_period(period)?;
-        }
-        if let Some(deadline) = deadline {
-            task = task.with_deadline(deadline)?;
-        }
-        Ok(task)
-    }
-
-    /// Allocates all that the task's jobs need. `plan` is for what [`Self::model`] returned.
-    pub(super) fn instantiate(
-        mut self,
-        plan: &TaskPlan,
-        index: usize,
-        workload: Workload,
-    ) -> Instance {
-        let (model, slots) = (&plan.task, plan.in_flight);
-        let synthetic = exec::Synthetic::new(model, index, workload);
-        if !self.has_closures()
-            && self.inlet.is_none()
-            && self.outlets.is_empty()
-            && self.ends.is_empty()
-        {
-            return Instance { body: Arc::new(synthetic), input: None, outlets: Vec::new() };
-        }
-        let (dag, buffers) = (model.dag(), slots + self.buffers);
-        for at in 0..self.outlets.len() {
-            let initial = self.initial(self.outlets[at].0);
-            self.outlets[at].1.allocate(&*initial, buffers);
-        }
-        let slots = (0..slots).map(|_| {
-            let mut wiring = Wiring::new(dag);
-            for group in &mut self.groups {
-                wiring.add(group.nodes.len(), |wiring| match &mut group.code {
-                    Code::Closure(make) => make(wiring),
-                    Code::Synthetic | Code::Unbound => {
-                        wiring.writer(());
-                        Vec::new()
-                    }
-                });
-            }
-            self.ends.wire(&mut wiring);
-            let exports = self.outlets.iter().map(|(node, outlet)| outlet.export(&wiring, *node));
-            let exports = exports.collect();
-            wiring.finish(exports)
-        });
-        let slots = slots.collect();
-        let pool = self.inlet.as_ref().map(|inlet| inlet.allocate(buffers));
-        let body = Arc::new(Graph {
-            slots,
-            synthetic,
-            input: pool.clone(),
-            reads_input: self.nodes.iter().map(|node| node.reads_input).collect(),
-            deadline: plan.deadline,
-        });
-        let outlets = self.outlets.into_iter().map(|(_, outlet)| outlet).collect();
-        Instance { body, input: self.inlet.zip(pool), outlets }
-    }
 }
 
 /// The first few names for a message, or `None` if there are none.
-pub(super) fn list<'a>(mut names: impl Iterator<Item = &'a str>) -> Option<String> {
-    let shown: Vec<_> = names.by_ref().take(5).map(|name| format!("`{name}`")).collect();
-    match names.count() {
-        0 => (!shown.is_empty()).then(|| shown.join(", ")),
-        more => Some(format!("{} and {more} more", shown.join(", "))),
-    }
+pub(super) fn list<'a>(names: impl Iterator<Item = &'a str>) -> Option<String> {
+    Some(some(names)).filter(|names| !names.is_empty())
 }
 
 impl fmt::Debug for Task {

@@ -32,10 +32,10 @@ pub struct Args {
     /// The CPUs to check and measure, such as 2-5,8
     #[arg(long, value_name = "LIST")]
     cpus: Option<String>,
-    /// Save the costs as a profile, for --platform. It may replace only an earlier profile
+    /// Save the costs as a platform profile, for --platform. It may replace only an earlier profile
     #[arg(long, visible_alias = "save", value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Measure only the runtime's own costs, for half a second, as `run` does without a profile
+    /// Measure only the runtime's own costs, for half a second, as `run` does without --platform
     #[arg(long)]
     short: bool,
     /// Measure for this long; the longer, the rarer the stalls that the profile forecasts [default: 5s]
@@ -47,7 +47,7 @@ pub struct Args {
     /// End with status 1, and save no profile, if SCHED_FIFO is denied
     #[arg(long)]
     require_realtime: bool,
-    /// Print one JSON document, which is also a profile
+    /// Print one JSON document, which is also a platform profile
     #[arg(long)]
     json: bool,
 }
@@ -110,7 +110,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
     }
     if let Some(path) = args.out {
         doctor::save_profile(&path, &profile)?;
-        output::note(format!("saved the profile; use it with --platform {}", path.display()));
+        output::note(format!(
+            "saved the platform profile; use it with --platform {}",
+            path.display()
+        ));
     }
     Ok(ExitCode::SUCCESS)
 }

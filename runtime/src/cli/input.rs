@@ -93,7 +93,7 @@ impl Input {
 /// How tasks are scheduled and what they are charged.
 #[derive(Debug, Clone, clap::Args)]
 pub struct Scheduling {
-    /// How a job's subjobs share its cores
+    /// How a job's nodes share its cores
     #[arg(default_value = "paths", value_parser = policy(), help_heading = "Scheduling")]
     #[arg(value_delimiter = ',', value_name = "POLICY", id = "policy", long = "policy")]
     pub policies: Vec<Policy>,
@@ -103,14 +103,14 @@ pub struct Scheduling {
     #[arg(help_heading = "Scheduling")]
     pub collection: Collection,
 
-    /// Charge the costs in a profile that `dagtime doctor` saved
+    /// Charge the costs in a platform profile that `dagtime doctor` saved
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     #[arg(help_heading = "Scheduling")]
     pub platform: Option<PathBuf>,
 }
 
 impl Scheduling {
-    /// What to plan for on `cores` cores, with the profile loaded.
+    /// What to plan for on `cores` cores, with the platform profile loaded.
     pub fn options(&self, cores: usize) -> Result<PlanOptions> {
         let [policy] = self.policies[..] else {
             return Err(Error::input("--policy: only `run` and `simulate` take several policies"));

@@ -7,7 +7,7 @@ use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
 use crate::error::{Error, Result};
-use crate::words::{is_unprintable, printable, printable_lines, replace_chars};
+use crate::words::{is_unprintable, printable, printable_lines, replace_chars, unicode_escape};
 
 /// Users' text in lines of about `width` columns. A `quoted command` stays on one.
 pub fn wrap(text: &str, width: usize) -> Vec<String> {
@@ -85,7 +85,7 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
         .map_err(|cause| Error::system("cannot write JSON", cause))?;
     // JSON itself escapes only the first 32 characters. The others can only be in its strings.
     let special = |c| c != '\n' && is_unprintable(c);
-    write(replace_chars(&(json + "\n"), special, |c| format!("\\u{:04x}", u32::from(c))).as_bytes())
+    write(replace_chars(&(json + "\n"), special, unicode_escape).as_bytes())
 }
 
 /// Aligned columns. Those that hold figures are aligned to the right, unless they come first.

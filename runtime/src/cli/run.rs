@@ -51,7 +51,7 @@ pub struct Args {
     #[arg(long)]
     require_realtime: bool,
 
-    /// Measure no profile, and charge no overheads to the bounds or the budgets
+    /// Measure no platform profile, and charge no overheads to the bounds or the budgets
     #[arg(long, conflicts_with = "platform")]
     no_platform: bool,
 

@@ -45,7 +45,7 @@ pub struct Session {
     #[arg(long, requires = "out")]
     overwrite: bool,
 
-    /// Exit with status 1 if a job misses its deadline or exceeds its bound; --strict=platform takes that one
+    /// Exit with status 1 if a job misses its deadline or exceeds its bound; --strict=platform goes by the platform bound
     #[arg(long, value_name = "BOUND", num_args = 0..=1, require_equals = true, default_missing_value = "pure")]
     strict: Option<Strict>,
 

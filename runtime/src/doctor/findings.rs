@@ -108,13 +108,13 @@ fn throttle(machine: &Machine) -> Finding {
 fn fair_server(machine: &Machine) -> Finding {
     const TOPIC: &str = "fair-server";
     let Some(server) = machine.fair_server else {
-        return ok(TOPIC, "no fair server puts ordinary threads before real-time ones");
+        return ok(TOPIC, "no fair server puts normal threads before real-time ones");
     };
     let assumed =
         if machine.fair_server_assumed { " (the default; debugfs is closed)" } else { "" };
     advice(
         TOPIC,
-        format!("starved ordinary threads get {server}{assumed}, ahead of real-time ones"),
+        format!("starved normal threads get {server}{assumed}, ahead of real-time ones"),
         "keep other threads off these CPUs, or write 0 to \
          /sys/kernel/debug/sched/fair_server/cpuN/runtime for each",
     )
@@ -226,7 +226,7 @@ fn quota(machine: &Machine) -> Finding {
     advice(
         TOPIC,
         format!(
-            "the cgroup's ordinary threads are stopped once they have used {quota}; that delays \
+            "the cgroup's normal threads are stopped once they have used {quota}; that delays \
              hooks, logs, jobs in idle time, and runs without SCHED_FIFO"
         ),
         "limit the CPUs with a cpuset in place of `cpu.max`, Docker's `--cpus` or systemd's \

@@ -13,14 +13,14 @@ pub fn hazards(plan: &Plan, machine: &Machine, realtime: bool, shared: &[usize])
              the bounds hold only for WCETs that were measured there"
         )
     });
-    // One ordinary thread for each core, and the one that writes the logs.
+    // One normal thread for each core, and the one that writes the logs.
     let too_small = |quota: &Bandwidth| quota.share() < (plan.cores + 1) as f64;
-    let ordinary = match (realtime, plan.reservation) {
+    let normal = match (realtime, plan.reservation) {
         (false, _) => Some("the workers, which the bounds do not allow for"),
         (true, Some(_)) => Some("jobs that run in idle time, and the hooks and logs"),
         (true, None) => None,
     };
-    let quota = machine.cgroup.quota.filter(too_small).zip(ordinary).map(|(quota, stopped)| {
+    let quota = machine.cgroup.quota.filter(too_small).zip(normal).map(|(quota, stopped)| {
         format!(
             "the cgroup's CPU quota is {quota}; once that is used up, the kernel stops {stopped}"
         )

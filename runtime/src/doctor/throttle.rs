@@ -13,7 +13,7 @@ pub fn throttle_warning(plan: &Plan, machine: &Machine) -> Option<String> {
     let (consequence, setting) = if machine.throttle == Some(budget) {
         ("may stop them", "lift the limit")
     } else {
-        ("may let waiting ordinary threads have the core", "keep other threads off these CPUs")
+        ("may let waiting normal threads have the core", "keep other threads off these CPUs")
     };
     Some(format!(
         "real-time threads may keep a core busy for {} of every {}, spinning included; past {} \

@@ -23,6 +23,7 @@ pub struct Costs {
 
 impl Costs {
     /// Adds a row, and returns whether it is the first for this node.
+    #[cfg(feature = "formats")]
     pub(super) fn insert(&mut self, task: Option<&str>, node: &str, cost: Cost) -> bool {
         self.tasks.extend(task.map(String::from));
         let by_task = self.rows.entry(node.into()).or_default();

@@ -1,5 +1,6 @@
 //! The formats that are read.
 
+#[cfg(feature = "formats")]
 use std::path::Path;
 
 /// The version that the writers put in their files, and the latest that the readers take.
@@ -13,6 +14,7 @@ pub const FORMAT_VERSION: u64 = 1;
 /// ```
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
+#[cfg_attr(not(feature = "formats"), allow(dead_code))]
 pub enum Format {
     /// The task file.
     Toml,
@@ -34,6 +36,7 @@ pub enum Format {
     Graphml,
 }
 
+#[cfg(feature = "formats")]
 impl Format {
     /// The format that a path's extension stands for.
     pub(crate) fn of_path(path: &Path) -> Option<Self> {

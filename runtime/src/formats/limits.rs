@@ -15,6 +15,7 @@ pub(super) enum Total {
     Samples,
     /// Links and chains.
     Links,
+    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
     Rows,
     /// Numbers, strings, lists and tables.
     Values,
@@ -38,7 +39,7 @@ impl Total {
             Self::Rows => (1_000_000, "the table has more rows than the limit of 1,000,000"),
             Self::Values => (8_000_000, "the file holds more values than the limit of 8,000,000"),
             Self::Repeated => {
-                (MAX_FILE_BYTES, "aliases or defaults expand past the limit of 64 MiB")
+                (MAX_FILE_BYTES, "aliases or defaults expand beyond the limit of 64 MiB")
             }
         }
     }

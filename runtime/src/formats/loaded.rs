@@ -1,9 +1,12 @@
 //! What was read, from one file or from several.
 
+#[cfg(feature = "formats")]
 use std::collections::{HashMap, HashSet};
 
+#[cfg(feature = "formats")]
 use crate::error::Result;
 use crate::model::{Chain, Endpoint, Link, Task, Wiring};
+#[cfg(feature = "formats")]
 use crate::words::{count, some};
 
 /// Tasks, their wiring, and what the user must be told about how they were read.
@@ -20,6 +23,7 @@ pub struct Loaded {
 impl Loaded {
     /// Keeps only the tasks with these names, which must all exist, and the links and chains that
     /// need no other task. A note names those that go.
+    #[cfg(feature = "formats")]
     pub fn keep(&mut self, names: &[String]) -> Result<()> {
         let (finder, mut kept) = (Wiring::builder(&self.tasks), vec![false; self.tasks.len()]);
         for name in names {
@@ -57,6 +61,7 @@ impl Loaded {
     }
 
     /// Gives the second task or chain of a name the ending `-2`, and so on.
+    #[cfg(feature = "formats")]
     pub(super) fn number_repeated_names(&mut self) {
         let tasks = new_names(self.tasks.iter().map(Task::name));
         let chains = new_names(self.wiring.chains.iter().map(|chain| chain.name.as_str()));
@@ -90,6 +95,7 @@ fn renumbered(wiring: &Wiring, position: impl Fn(usize) -> Option<usize>) -> Wir
 }
 
 /// The position of each name that repeats an earlier one, with a name that is still free.
+#[cfg(feature = "formats")]
 fn new_names<'n>(names: impl Iterator<Item = &'n str> + Clone) -> Vec<(usize, String)> {
     let mut taken: HashSet<String> = names.clone().map(String::from).collect();
     let mut last_numbers = HashMap::<&str, usize>::new();

@@ -26,19 +26,32 @@ mod tree;
 mod words;
 mod write;
 
+#[cfg(feature = "internals")]
 pub use costs::Costs;
 #[cfg(all(feature = "formats", feature = "internals"))]
 pub use files::parse;
 #[cfg(feature = "formats")]
 pub use files::{read, read_costs};
-pub use format::{FORMAT_VERSION, Format};
+#[cfg(feature = "internals")]
+pub use format::FORMAT_VERSION;
+#[cfg(any(feature = "formats", feature = "internals"))]
+pub use format::Format;
+#[cfg(any(feature = "cli", feature = "internals"))]
 pub use limits::MAX_FILE_BYTES;
+#[cfg(any(feature = "formats", feature = "internals"))]
 pub use loaded::Loaded;
+#[cfg(any(feature = "formats", feature = "internals"))]
 pub use options::ReadOptions;
-pub use task_file::{parse_toml, read_toml};
-pub use time::{Round, parse_duration, parse_rounded, parse_unit, write_duration};
+#[cfg(feature = "internals")]
+pub use task_file::parse_toml;
+pub use task_file::read_toml;
+#[cfg(feature = "internals")]
+pub use time::write_duration;
+#[cfg(any(feature = "cli", feature = "internals"))]
+pub use time::{Round, parse_duration, parse_rounded, parse_unit};
 pub use write::toml::{write_toml, write_toml_wiring};
-#[cfg(feature = "formats")]
+#[cfg(any(feature = "cli", all(feature = "formats", feature = "internals")))]
 pub use write::{dot::write_dot, json::write_json};
 
+#[cfg(feature = "internals")]
 pub use crate::words::is_unprintable;

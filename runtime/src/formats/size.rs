@@ -16,7 +16,8 @@ const UNITS: [(&str, u64); 7] = [
     ("GB", 1_000_000_000),
 ];
 
-/// Reads `4MiB` or `1.5 kB` as bytes, rounded up. The error is a predicate, such as "is negative".
+/// Reads `4MiB` or `1.5 kB` as bytes, rounded up. The error is the end of a sentence, such as "is
+/// negative".
 pub(super) fn parse_size(text: &str) -> Result<u64, String> {
     let unit = |name: &str| {
         UNITS.iter().find(|(known, _)| known.eq_ignore_ascii_case(name)).map(|&(_, bytes)| bytes)

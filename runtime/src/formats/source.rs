@@ -24,6 +24,7 @@ pub(super) enum Unit {
     /// It is a mistake.
     Required,
     /// The format or the file says so.
+    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
     Known(Nanos),
     /// The user says so, or else it is a microsecond.
     Open,
@@ -57,6 +58,7 @@ pub(super) struct Source<'o> {
     rounded: Cell<bool>,
     totals: [Cell<usize>; Total::KINDS],
     /// Whether the files that it names may be opened. Not for text from memory.
+    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
     pub may_open_files: bool,
 }
 
@@ -97,6 +99,7 @@ impl<'o> Source<'o> {
     }
 
     /// Where `part`, a slice of the text, starts.
+    #[cfg(feature = "formats")]
     pub fn at(&self, part: &str) -> At {
         part.as_ptr().addr().saturating_sub(self.text.as_ptr().addr())
     }
@@ -193,6 +196,7 @@ impl<'o> Source<'o> {
 
     /// Records that `key` was ignored, and says whether it is new. `kind` is plural, such
     /// as "node fields".
+    #[cfg(feature = "formats")]
     pub fn ignore(&self, kind: &'static str, key: &str) -> bool {
         let key = &key[..key.floor_char_boundary(128)];
         let mut ignored = self.ignored.borrow_mut();

@@ -15,6 +15,7 @@ pub fn read_toml(path: impl AsRef<Path>) -> Result<Loaded> {
 }
 
 /// Reads the text of a task file, which messages call `name`.
+#[cfg(feature = "internals")]
 pub fn parse_toml(text: &str, name: &str) -> Result<Loaded> {
     load(&Source::new(Path::new(name), text.into(), &ReadOptions::default())?)
 }

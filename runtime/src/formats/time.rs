@@ -137,6 +137,7 @@ pub(super) fn unit(name: &str) -> Option<Nanos> {
 }
 
 /// Reads what 1 stands for: `20us`, or just `ms`. Rounding it would scale every time.
+#[cfg(any(feature = "formats", feature = "internals"))]
 pub fn parse_unit(text: &str) -> Result<Nanos> {
     let nanos = match unit(text.trim()) {
         Some(nanos) => return Ok(nanos),

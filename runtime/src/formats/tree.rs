@@ -5,6 +5,7 @@
 use std::borrow::Cow;
 
 use super::source::{At, Source};
+#[cfg(feature = "formats")]
 use super::words::same;
 use crate::error::{Error, Result};
 use crate::words::quote;
@@ -17,6 +18,7 @@ pub(super) struct Value<'t> {
 
 #[derive(Debug, Clone)]
 pub(super) enum Kind<'t> {
+    #[cfg_attr(not(feature = "formats"), allow(dead_code))]
     Null,
     Text(Cow<'t, str>),
     List(Box<[Value<'t>]>),
@@ -69,6 +71,7 @@ impl<'t> Value<'t> {
     }
 
     /// The first value under `key`, if this is a table.
+    #[cfg(feature = "formats")]
     pub fn get(&self, key: &str) -> Option<&Value<'t>> {
         let Kind::Map(entries) = &self.kind else { return None };
         entries.iter().find(|entry| same(&entry.key, key)).map(|entry| &entry.value)

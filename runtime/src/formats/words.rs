@@ -11,6 +11,7 @@ pub(super) fn same(key: &str, known: &str) -> bool {
 }
 
 /// Resolves `&amp;`, `&#233;` and their like, by which GML and our DOT spell awkward characters.
+#[cfg(feature = "formats")]
 pub(super) fn unescape_entities(text: &str) -> String {
     let mut pieces = text.split('&');
     let mut out = String::from(pieces.next().unwrap_or_default());

@@ -1,7 +1,7 @@
 //! Execution times and release gaps of synthetic jobs.
 //!
 //! Each draw is a hash of the seed and of what is drawn for. So a real run and a simulation get
-//! the same times in whatever order their subjobs start, and a worker needs no shared state.
+//! the same times in whatever order their nodes start, and a worker needs no shared state.
 
 use super::{Actual, Nanos, NodeId, Task};
 use crate::error::{Error, Result};
@@ -66,8 +66,8 @@ impl Workload {
         period.saturating_add(self.draw([index as u64, job, u64::MAX], most))
     }
 
-    /// By how much job `job` is released after its place in the rhythm. Half of the draws are 0 or
-    /// `jitter`, since the extremes put jobs closest together.
+    /// By how much job `job` is released after `job` periods. Half of the draws are 0 or `jitter`,
+    /// since the extremes put jobs closest together.
     pub fn jitter(&self, jitter: Nanos, index: usize, job: u64) -> Nanos {
         let wide = self.draw([index as u64, job, u64::MAX - 1], 2 * jitter);
         wide.saturating_sub(jitter / 2).min(jitter)

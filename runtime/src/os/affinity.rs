@@ -1,5 +1,5 @@
-//! Affinity masks of any size that Linux can be built for. The C library's end at 1,024 CPUs, and
-//! the kernel refuses to fill in a mask that is smaller than its own.
+//! Affinity masks of any size that Linux can be built for. The C library's masks end at 1,024 CPUs,
+//! and the kernel refuses to fill in a mask that is smaller than its own.
 
 use nix::errno::Errno;
 use nix::unistd::Pid;

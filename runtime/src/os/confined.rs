@@ -1,7 +1,7 @@
 //! Finding the application's threads that are confined to a worker's CPU.
 //!
-//! Linux does not record which thread started another. So this looks for what a thread that a node
-//! starts is left with: it is new, and its affinity is one of the run's CPUs alone.
+//! Linux does not record which thread started another. So this looks for the two signs of a thread
+//! that a node started: it is new, and its affinity is one of the run's CPUs alone.
 
 use std::collections::HashSet;
 

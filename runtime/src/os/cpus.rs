@@ -7,6 +7,7 @@ use super::affinity::{self, MAX_CPUS};
 use super::spawn::on_scratch_thread;
 use super::{Machine, Thread, format_cpus};
 use crate::error::{Error, Result};
+use crate::words::count;
 
 /// The CPU that the calling thread is on.
 #[inline]
@@ -48,8 +49,8 @@ pub fn choose_cpus(cores: Option<usize>, cpus: Option<&[usize]>) -> Result<Vec<u
         if let Some(cores) = cores.filter(|&cores| cores != cpus.len()) {
             let list = format_cpus(cpus);
             return Err(Error::input(format!(
-                "{} asked for, but the CPU list {list} has {}",
-                if cores == 1 { "1 core was".into() } else { format!("{cores} cores were") },
+                "the run asks for {}, but the CPU list {list} has {}",
+                count(cores, "core"),
                 cpus.len()
             )));
         }
@@ -110,7 +111,7 @@ mod tests {
     fn impossible_choices_name_their_cause() {
         let refusal = |cores, cpus| choose_cpus(cores, cpus).unwrap_err().to_string();
         assert!(refusal(Some(2000), None).starts_with("2000 cores were asked for"));
-        assert!(refusal(Some(1), Some(&[0, 1])).starts_with("1 core was asked for, but"));
+        assert!(refusal(Some(1), Some(&[0, 1])).starts_with("the run asks for 1 core, but"));
         assert!(refusal(None, Some(&[1023])).starts_with("CPU 1023 cannot be used"));
         assert!(refusal(None, Some(&[8191])).starts_with("CPU 8191 cannot be used"));
         assert_eq!(refusal(None, Some(&[0, 0])), "CPU 0 is named twice");

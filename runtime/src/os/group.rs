@@ -65,7 +65,7 @@ struct Members {
 pub struct ThreadGroup {
     id: GroupId,
     hooks: Vec<WorkerHook>,
-    /// Only ordinary threads lock it.
+    /// Only normal threads lock it.
     members: Mutex<Members>,
     /// The process's threads before the run. `None` if the starting thread has only one CPU: the
     /// workers then have none to take from the threads that they start.
@@ -96,10 +96,10 @@ impl ThreadGroup {
         self.id
     }
 
-    /// Starts an ordinary thread on `cpu`, which maps its stack and runs `warm_up`, then `life`.
+    /// Starts a normal thread on `cpu`, which maps its stack and runs `warm_up`, then `life`.
     ///
     /// When this returns the thread holds no lock of the start-up, so its class can be changed.
-    /// `life` is called once, and dropped when the thread is an ordinary one again.
+    /// `life` is called once, and dropped when the thread is a normal one again.
     pub fn spawn(
         self: &Arc<Self>,
         role: Role,
@@ -140,7 +140,7 @@ impl ThreadGroup {
     }
 
     /// Looks for what [`lost_guarantee`](Self::lost_guarantee) and
-    /// [`confined_thread`](Self::confined_thread) report. It is for an ordinary thread to call now
+    /// [`confined_thread`](Self::confined_thread) report. It is for a normal thread to call now
     /// and then; the group also looks as its threads end.
     pub fn check(&self) {
         let members = self.members.lock();

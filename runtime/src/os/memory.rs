@@ -18,7 +18,7 @@ use crate::error::{Error, Result};
 struct Mapping {
     range: Range<usize>,
     accessible: bool,
-    /// Not ordinary memory, but a device's or the kernel's.
+    /// Not plain memory, but a device's or the kernel's.
     special: bool,
     locked: bool,
     /// It is the main thread's stack, and a lock grows with it.

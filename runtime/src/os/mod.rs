@@ -21,17 +21,20 @@ mod thread;
 pub use awake::KeepAwake;
 pub use claim::CpuClaim;
 pub use clock::{Usage, after, now};
-pub use cpus::{allowed_cpus, choose_cpus, current_cpu, parse_cpu_list};
+#[cfg(feature = "internals")]
+pub use cpus::allowed_cpus;
+pub use cpus::{choose_cpus, current_cpu, parse_cpu_list};
 pub use float::restore_float_mode;
 pub use fork::Process;
 pub use group::{GroupId, Role, ThreadGroup, WorkerHook};
-pub use machine::{
-    Bandwidth, Cgroup, Cpu, Denial, IdleState, Machine, Privileges, explain_denied, format_cpus,
-    rttime_limit_us,
-};
+pub use machine::{Bandwidth, Machine, explain_denied, format_cpus, rttime_limit_us};
+#[cfg(feature = "internals")]
+pub use machine::{Cgroup, Cpu, Denial, IdleState, Privileges};
 pub use memory::LockedMemory;
 pub use pause::PauseDetector;
 #[cfg(feature = "cli")]
 pub use signal::is_ignored;
-pub use spawn::{highest_priority, prepare_worker, probe_realtime, step_aside, thread_builder};
+#[cfg(feature = "internals")]
+pub use spawn::prepare_worker;
+pub use spawn::{highest_priority, probe_realtime, step_aside, thread_builder};
 pub use thread::{Class, Thread};

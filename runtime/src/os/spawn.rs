@@ -70,17 +70,17 @@ pub fn probe_realtime() -> nix::Result<()> {
     highest_priority(3).map(drop)
 }
 
-/// Makes the calling thread an ordinary one on `cpu`, with exact timers.
+/// Makes the calling thread a normal one on `cpu`, with exact timers.
 pub fn prepare_worker(cpu: usize) -> nix::Result<Thread> {
     let thread = Thread::pin_current(cpu)?;
     // A sandbox that forbids the call cannot have made this thread a real-time one either.
     thread.try_class(Class::Ordinary);
-    // Ordinary threads' timers are otherwise rounded up by 50 µs.
+    // Normal threads' timers are otherwise rounded up by 50 µs.
     nix::sys::prctl::set_timerslack(1)?;
     Ok(thread)
 }
 
-/// Makes the calling thread an ordinary one, whatever it inherited. It keeps off `cpus` if it is
+/// Makes the calling thread a normal one, whatever it inherited. It keeps off `cpus` if it is
 /// allowed others.
 pub fn step_aside(cpus: &[usize]) -> nix::Result<()> {
     Thread::current().try_class(Class::Ordinary);

@@ -108,7 +108,7 @@ impl Thread {
         }
     }
 
-    /// Changes its class. Threads that it starts will be ordinary ones.
+    /// Changes its class. Threads that it starts will be normal ones.
     pub fn set_class(self, class: Class) -> nix::Result<()> {
         let (policy, priority) = match class {
             Class::Fifo(priority) => (libc::SCHED_FIFO, libc::c_int::from(priority)),

@@ -13,8 +13,8 @@ use crate::model::{MICROSECOND, Nanos};
 /// A job whose end has not come this many releases later is no longer taken to be under way.
 const LOOK_BACK: u64 = 1024;
 
-/// The longest that one dispatch may take and still count as the runtime's overhead. The cap
-/// keeps a profile from a noisy moment from explaining everything.
+/// The longest that one dispatch may take and still count as the runtime's overhead. Without a cap,
+/// a platform profile measured at a noisy moment would make every delay count as overhead.
 pub(super) fn overhead_limit(platform: Option<&Platform>) -> Nanos {
     let slowest = platform.map_or(0, |p| p.handoff_ns.max(p.preemption_ns).max(p.migration_ns));
     slowest.saturating_mul(2).clamp(200 * MICROSECOND, 1000 * MICROSECOND)

@@ -128,8 +128,8 @@ impl CauseFinder {
         }
     }
 
-    /// First the chain that set the job's end. If that is not enough, the whole job: a slow node
-    /// off the chain delays it too, by keeping a core.
+    /// Look first at the slices that decided when the job ended. If they do not explain enough,
+    /// look at the whole job: any other slow node delays it too, by keeping a core.
     fn dedicated(&mut self, job: &LateJob, excess: Nanos) -> Breakdown {
         let chain = self.chain(job);
         if chain.parts.total() >= excess {
@@ -144,8 +144,9 @@ impl CauseFinder {
         whole
     }
 
-    /// The other cores take over from a core that is stalled or starts late, so that
-    /// shows only as waiting. Some of that can be the policy's, so it only answers for what is left.
+    /// The other cores take over from a core that is stalled or starts late, so that shows only as
+    /// waiting. Some waiting is due to the policy, so such a core is blamed only for the time that
+    /// is still unexplained.
     fn absent_cores(&self, job: &LateJob, parts: &mut Parts, excess: Nanos) {
         let graph = &job.task.schedule.graph;
         let wait = |slice: &Slice| {
@@ -166,8 +167,9 @@ impl CauseFinder {
         parts.late_release += late.min(excess.saturating_sub(parts.total()));
     }
 
-    /// A budget covers any job that keeps its WCETs, so one that spent its budgets is explained by
-    /// what ate them, however long it then waited for idle time. Any other was served late.
+    /// A budget covers any job that keeps its WCETs, so for a job that ran out of budget the cause
+    /// is whatever used the budgets up, however long it then waited for idle time. Any other late
+    /// job got its budgets late.
     fn reserved(&mut self, job: &LateJob, excess: Nanos) -> Breakdown {
         let mut breakdown = self.whole(job);
         if job.end.exhausted.is_some() && breakdown.parts.total() > 0 {

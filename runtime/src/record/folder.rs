@@ -130,6 +130,7 @@ pub fn write_atomically(
 }
 
 /// The error for a file or folder of a report that could not be written.
+#[cfg(any(feature = "report", feature = "internals"))]
 pub fn unwritable(path: &Path, cause: io::Error) -> Error {
     Error::system(format_args!("cannot write {}", path.display()), cause)
 }

@@ -95,7 +95,8 @@ impl Parts {
         Cause::ALL.iter().fold(0, |sum, &cause| sum.saturating_add(self.of(cause)))
     }
 
-    /// The cause with the most time. A tie with `unexplained` proves nothing, so it goes to that.
+    /// The cause with the most time. A cause that only ties with `unexplained` proves nothing, so
+    /// the result is then `unexplained`.
     pub(super) fn largest(&self) -> Cause {
         Cause::ALL.into_iter().max_by_key(|&cause| self.of(cause)).unwrap_or(Cause::Unexplained)
     }

@@ -250,7 +250,8 @@ impl Logs {
         logs.iter().map(|log| log.buffer.len()).sum::<usize>() >= BATCH_BYTES
     }
 
-    /// Writes what is buffered. Details never stay without their jobs' rows, and give way to them.
+    /// Writes what is buffered. The other logs never keep rows of a job that `jobs.csv` lacks. If
+    /// space is short, `jobs.csv` comes first.
     pub fn write(&mut self) -> Result<(), Loss> {
         let mut details = [&mut self.slices, &mut self.services, &mut self.stalls, &mut self.links];
         let mut failure = details.iter_mut().find_map(|log| Some((log.name, log.write().err()?)));

@@ -22,15 +22,25 @@ mod turn;
 mod verdict;
 mod words;
 
-pub use audit::{Audit, Breach, Findings};
-pub use check::{BoundCheck, NodeOverrun, timing_grain};
+#[cfg(any(feature = "report", feature = "internals"))]
+pub use audit::Breach;
+pub use audit::{Audit, Findings};
+#[cfg(any(feature = "report", feature = "internals"))]
+pub use check::timing_grain;
+pub use check::{BoundCheck, NodeOverrun};
 pub use distribution::Distribution;
-pub use folder::{Output, unwritable, write_atomically};
+pub use folder::Output;
+#[cfg(any(feature = "report", feature = "internals"))]
+pub use folder::{unwritable, write_atomically};
 pub use job::{Cause, JobRecord, Parts};
 pub use job_events::JobEvents;
 pub use latency::Latency;
-pub(crate) use logs::{ending_name, outcome_name, reason_name};
-pub use read::{Entry, Run};
+pub(crate) use logs::ending_name;
+#[cfg(feature = "report")]
+pub(crate) use logs::{outcome_name, reason_name};
+#[cfg(any(feature = "report", feature = "internals"))]
+pub use read::Entry;
+pub use read::Run;
 pub use recorder::{Closing, Recorder, RunInfo};
 pub use simulation::record_simulation;
 pub use summary::{

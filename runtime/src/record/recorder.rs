@@ -18,7 +18,9 @@ use crate::analysis::{Plan, Policy, TaskPlan};
 use crate::dispatch::{Event, Fault, JobEnd, Reason};
 use crate::error::{Error, Result};
 use crate::exec::Finish;
-use crate::model::{Nanos, NodeId};
+#[cfg(any(feature = "cli", feature = "internals"))]
+use crate::model::Nanos;
+use crate::model::NodeId;
 use crate::os::Machine;
 
 /// While jobs end, a kill loses no rows older than this.
@@ -87,6 +89,7 @@ pub struct Recorder {
     errors: BTreeMap<(usize, u64), Vec<Fault>>,
     assessor: Assessor,
     latencies: LatencyMeter,
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     created: Instant,
     /// `None` unless the run is driven turn by turn.
     turn: Option<TurnStart>,
@@ -191,6 +194,7 @@ impl Recorder {
 
     /// Lets the record go on with a new start of the runtime, whose times and jobs count from 0.
     /// Returns the most jobs that any task has had so far.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn begin_turn(&mut self) -> u64 {
         let jobs: Vec<_> = self.totals.iter().map(TaskTotals::jobs).collect();
         let most = jobs.iter().copied().max().unwrap_or(0);

@@ -81,7 +81,7 @@ pub struct TaskSummary {
     pub period_ns: Nanos,
     /// The relative deadline.
     pub deadline_ns: Nanos,
-    /// The pure bound.
+    /// The pure bound: the one without the platform's costs.
     pub bound_ns: Nanos,
     /// The bound with the platform's costs.
     pub platform_bound_ns: Option<Nanos>,
@@ -280,6 +280,7 @@ impl Summary {
 
     /// Whether every job is known to have met its deadline and its bound: the platform bound where
     /// there is one, and else the pure one. No chain may have exceeded its own either.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn is_clean(&self) -> bool {
         self.tasks.iter().all(|task| task.exceeded() + task.deadline_missed + task.lost_jobs == 0)
             && self.chains.iter().all(|chain| chain.bound_exceeded + chain.deadline_missed == 0)

@@ -1,9 +1,14 @@
 //! A run's totals in words, for the terminal and the report alike. Names are not escaped here.
 
-use super::{Causes, NodeOverruns, Responses, StuckNode, Summary, TaskSummary};
+#[cfg(any(feature = "report", feature = "internals"))]
+use super::NodeOverruns;
+use super::{Causes, Responses, StuckNode, Summary, TaskSummary};
 use crate::model::format_time;
+#[cfg(any(feature = "report", feature = "internals"))]
 use crate::os::format_cpus;
-use crate::words::{count, format_count, plural};
+#[cfg(any(feature = "report", feature = "internals"))]
+use crate::words::plural;
+use crate::words::{count, format_count};
 
 impl std::fmt::Display for Causes {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
@@ -23,6 +28,7 @@ impl Responses {
 
 impl Summary {
     /// What ran, and where.
+    #[cfg(any(feature = "report", feature = "internals"))]
     pub fn setting(&self) -> String {
         let cpus = plural(self.cpus.len(), "CPU");
         let place = match (self.simulated, self.realtime) {
@@ -40,6 +46,7 @@ impl Summary {
     }
 
     /// What the platform bound covers, if there is one.
+    #[cfg(any(feature = "report", feature = "internals"))]
     pub fn platform_note(&self) -> Option<&'static str> {
         self.platform.as_ref().map(|platform| match platform.forecasts_stalls() {
             true => "the platform bound adds the runtime's own costs, and the stalls that its profile forecasts",
@@ -71,12 +78,14 @@ impl Summary {
 
 impl TaskSummary {
     /// For how many of the completed jobs the bound held, such as "98 of 100".
+    #[cfg(any(feature = "report", feature = "internals"))]
     pub fn bound_held_text(&self) -> Option<String> {
         let [held, completed] = [self.bound_held?, self.outcomes.completed].map(format_count);
         Some(format!("{held} of {completed}"))
     }
 
     /// A sentence for each thing that the task's figures do not show by themselves.
+    #[cfg(any(feature = "cli", feature = "internals"))]
     pub fn remarks(&self) -> Vec<String> {
         let mut lines = Vec::new();
         let (bound, causes) = match self.platform_bound_ns {
@@ -91,6 +100,7 @@ impl TaskSummary {
     }
 
     /// The same without the counts by cause.
+    #[cfg(any(feature = "report", feature = "internals"))]
     pub fn incidents(&self) -> Vec<String> {
         let mut lines = Vec::new();
         for (reason, &jobs) in &self.reasons {

@@ -14,6 +14,7 @@ const MOST_RUNS: usize = 32;
 pub struct Comparison {
     pub page: PathBuf,
     /// Each run's name on the page, and its totals.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub runs: Vec<(String, Summary)>,
 }
 

@@ -21,7 +21,9 @@ mod verdict;
 use std::path::{Path, PathBuf};
 
 use charts::Charts;
-pub use compare::{Comparison, compare};
+#[cfg(feature = "cli")]
+pub use compare::Comparison;
+pub use compare::compare;
 use stats::RunStats;
 use trace::Trace;
 

@@ -12,12 +12,14 @@ use crate::error::{Error, Result};
 use crate::links::Links;
 use crate::model::{MAX_TIME, Nanos, Workload};
 
-/// Runs the jobs that `rules` ask for, and passes every event to `sink`.
+/// [`simulate_while`], to the end.
+#[cfg(feature = "internals")]
 pub fn simulate(plan: &Plan, rules: &Rules, sink: impl FnMut(Event)) -> Result<()> {
     simulate_while(plan, rules, sink, || true)
 }
 
-/// The same, but once `go_on` returns false, the jobs under way are the last.
+/// Runs the jobs that `rules` ask for, and passes every event to `sink`. Once `go_on` returns false,
+/// the jobs under way are the last.
 pub fn simulate_while(
     plan: &Plan,
     rules: &Rules,
@@ -46,7 +48,7 @@ pub fn simulate_while(
         && let Some(next) = machine.next_end().into_iter().chain(dispatcher.timer()).min()
     {
         if next > 8 * MAX_TIME {
-            return Err(Error::input("the simulation would pass 290 years; ask for fewer jobs"));
+            return Err(Error::input("the simulation would exceed 290 years; ask for fewer jobs"));
         }
         machine.now = next;
         if !go_on() {

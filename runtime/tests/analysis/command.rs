@@ -124,7 +124,9 @@ fn a_profile_adds_the_platform_bound() {
 fn a_ranked_bound_that_is_left_out_has_a_note() {
     let task = Task::new("wide", Dag::numbered(&[1; 1001], &[]).unwrap());
     let output = analyze(&[task], &["--cores=2", "--json"]);
-    assert!(String::from_utf8(output.stderr).unwrap().contains("left out past 1000 nodes"));
+    assert!(
+        String::from_utf8(output.stderr).unwrap().contains("left out for more than 1000 nodes")
+    );
     let json: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(json["tasks"][0]["bounds"].get("ranked_ns"), Some(&Value::Null));
 }

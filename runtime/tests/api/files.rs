@@ -53,7 +53,7 @@ fn unknown_unbound_and_twice_bound_names_are_errors() {
     let mut task = Task::load(chain(folder.path())).unwrap();
     assert_eq!(
         task.bind("frist", |_| Ok(())).unwrap_err().to_string(),
-        "task `chain`: there is no node `frist`; it has `last`, `first`"
+        "task `chain`: there is no node `frist`; it has `last` and `first`"
     );
     task.bind("first", |_| Ok(())).unwrap();
     let twice = task.bind("first", |_| Ok(())).unwrap_err();

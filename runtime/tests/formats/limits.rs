@@ -61,7 +61,7 @@ fn aliases_count_as_what_they_repeat() {
         refusal("g.yaml", format!("a0: &a0 {first}\n{}", each(levels, level)))
     };
     assert!(tower("x", 12, 10).ends_with("more values than the limit of 8,000,000"));
-    assert!(tower(&"x".repeat(100_000), 4, 10).ends_with("expand past the limit of 64 MiB"));
+    assert!(tower(&"x".repeat(100_000), 4, 10).ends_with("expand beyond the limit of 64 MiB"));
     assert!(tower("x", 100, 1).ends_with("deeper than the limit of 64"));
 }
 

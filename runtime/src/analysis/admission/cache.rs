@@ -160,8 +160,9 @@ impl Graph {
         Ok(charged)
     }
 
-    /// A gang is dedicated cores in its own time, so any policy's bound sizes it. Only `shaped`
-    /// and `best` have levels above 0, and no level has a larger budget than the one before.
+    /// While a gang is served, its job has those cores to itself, so the policy's bound on `width`
+    /// cores is a sufficient budget. `level` is an index into [`LEVELS`]. Only `shaped` and `best`
+    /// gain from a higher one, and it never gives a larger budget.
     pub fn gang(&self, policy: Policy, width: usize, level: usize) -> Result<Gang> {
         if let Some(known) = self.gangs.borrow().get(&(policy, width, level)) {
             return Ok(known.clone());
@@ -224,8 +225,8 @@ impl Graph {
         }
     }
 
-    /// `shaped`, unless `ranked` has a smaller bound. That bound takes cubic time, so it is left
-    /// for the first level that takes about as long.
+    /// `shaped`, unless `ranked` has a smaller bound. That bound takes cubic time, so it is worked
+    /// out only at the first level of refinement whose search takes about as long.
     fn best_gang(&self, width: usize, level: usize) -> Result<Gang> {
         let mut gang = self.gang(Policy::Shaped, width, level)?;
         let Some(below) = level.checked_sub(1) else { return Ok(gang) };

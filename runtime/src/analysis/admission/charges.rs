@@ -328,7 +328,7 @@ fn stretch(time: u128, ppm: u128) -> u128 {
     }
 }
 
-/// A time too long for [`Nanos`] is past every deadline either way.
+/// A time too long for [`Nanos`] exceeds every deadline either way.
 fn narrow(time: u128) -> Nanos {
     Nanos::try_from(time).unwrap_or(Nanos::MAX)
 }

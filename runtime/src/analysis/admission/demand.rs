@@ -1,8 +1,9 @@
 //! The exact test for sporadic tasks under preemptive EDF on one processor.
 //!
-//! They meet every deadline if and only if the utilisation is at most 1, and no window holds more
-//! work than time. The windows are searched from the longest that matters downwards, jumping from
-//! each to its demand: the method known as quick processor-demand analysis (QPA).
+//! They meet every deadline if and only if the utilisation is at most 1, and no window of time is
+//! shorter than the work that is released and due within it, its *demand*. The windows are searched
+//! from the longest that matters downwards, jumping from each to its demand: the method known as
+//! quick processor-demand analysis (QPA).
 
 use crate::model::Nanos;
 
@@ -39,7 +40,7 @@ impl Demand {
     }
 }
 
-/// Why tasks do not pass.
+/// Why tasks fail the test.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Overload {
     /// The utilisation is above 1.
@@ -109,7 +110,7 @@ fn idle_share(tasks: &[Demand]) -> Result<u128, Overload> {
 
 /// If any window is overloaded, one of at most this length is.
 fn horizon(tasks: &[Demand], idle: u128) -> Option<u128> {
-    // Past every D − T, the demand in a window t is at most U·t + Σ (T + J − D)·C/T.
+    // In a window t that is longer than every D − T, the demand is at most U·t + Σ (T + J − D)·C/T.
     let past = tasks.iter().map(|task| task.deadline.saturating_sub(task.period)).max()?;
     let (mut excess, mut credit) = (0, 0);
     for task in tasks {
@@ -126,7 +127,7 @@ fn horizon(tasks: &[Demand], idle: u128) -> Option<u128> {
     };
     let linear = linear.map(|time| time.max(past.into())).filter(|&time| time <= LONGEST_WINDOW);
     // No busy period outlasts the hyperperiod, also at a utilisation of 1. With jitter it may, but
-    // past those tasks' deadlines each further hyperperiod adds no more demand than time.
+    // after those tasks' deadlines each further hyperperiod adds no more demand than time.
     let jittery = tasks.iter().filter(|task| task.jitter > 0);
     let start = jittery.map(|task| u128::from(task.deadline)).max().unwrap_or(0);
     let hyperperiod = lcm(tasks.iter().map(|task| task.period.into())).map(|time| start + time);

@@ -39,7 +39,7 @@ pub struct Scheme {
     pub sizing: Sizing,
 }
 
-/// The schemes to try in turn, or why the options allow none. Those of `best` include those of
+/// The schemes to try, in order, or why the options allow none. Those of `best` include those of
 /// `paths`, so it admits whatever the default does.
 pub fn schemes(options: &PlanOptions, sizing: Sizing) -> Result<Vec<Scheme>> {
     use ReservationKind::{Gang, Ordinary};

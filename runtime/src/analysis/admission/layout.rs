@@ -1,4 +1,5 @@
-//! Reservations in partitions. Every partition of a layout passes its test at all times.
+//! A layout says which partition holds each reservation. A change is made only if every partition
+//! still meets its deadlines.
 
 use super::charges::{Charges, Member, Misfit, Reach, Timer};
 use super::sizes::Sizes;
@@ -38,7 +39,7 @@ pub struct Placement {
 pub enum Obstacle {
     /// No partition is wide enough, or there are too few.
     Cores,
-    /// The first partition that was tried did not pass.
+    /// The first partition that was tried failed its test.
     Misfit(Misfit),
 }
 
@@ -234,8 +235,8 @@ impl<'a> Layout<'a> {
         Ok(())
     }
 
-    /// The partitions that are or can be made `width` wide, the best first. Numbers past the
-    /// last stand for new ones.
+    /// The partitions that are or can be made `width` wide, the best first. A number above that of
+    /// the last partition stands for a new one.
     fn candidates(&self, width: usize, count: usize, fit: Fit, effort: &mut u64) -> Vec<usize> {
         *effort += self.partitions.iter().map(|members| members.len() as u64).sum::<u64>();
         let widths: Vec<_> = self.widths().collect();

@@ -21,12 +21,14 @@ mod verdict;
 
 pub use cache::Cache;
 pub(super) use demand::lcm;
+#[cfg(feature = "internals")]
 pub use demand::{Demand, Overload, edf_test};
 pub(super) use input::schemes;
 pub use input::{Sizing, Timed};
 pub(super) use partitions::Partitions;
 pub use refusal::{Alternative, Refusal, Request};
 pub(super) use refusal::{explain, fewest_cores};
+#[cfg(feature = "internals")]
 pub use response::edf_response;
 pub(super) use verdict::admit;
 pub use verdict::admits;

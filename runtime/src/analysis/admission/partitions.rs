@@ -61,7 +61,8 @@ impl Partitions {
         Self { charges, members, budgets, places, timers, throttled: false }
     }
 
-    /// Whether a core may use up the kernel's real-time budget, so that blackouts are charged.
+    /// Whether a core may use up the kernel's real-time budget, so that the time for which it is
+    /// throttled must be charged.
     pub fn is_throttled(&self) -> bool {
         self.throttled
     }

@@ -65,7 +65,8 @@ pub fn place<'a>(
             Ok(layout) => return Ok(Ok(layout)),
             Err(overloaded) => overloaded,
         };
-        // The full search takes as long as all the rest, so only a gang that misses alone gets it.
+        // The last level of refinement takes as long as all the others together. So it is used only
+        // for a gang that misses its deadline even with the cores to itself.
         if level + 1 == LEVELS.len() && overloaded.len() > 1 {
             break;
         }
@@ -89,7 +90,7 @@ pub fn place<'a>(
 }
 
 /// `layout`, or another if a little refinement shows that some task needs less service. The verdict
-/// does not need this, but a plan should not hold cores for want of a short search.
+/// does not need this, but a plan should not reserve cores that a short search would free.
 pub fn tidy<'a>(
     sizers: &mut [Sizer],
     mut layout: Layout<'a>,

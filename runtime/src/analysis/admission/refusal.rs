@@ -21,6 +21,7 @@ use crate::words::count;
 
 /// What a task that was not placed would have asked for.
 #[derive(Debug, Clone)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub struct Request {
     /// The task's period, or the one chosen for it.
     pub period: Nanos,
@@ -69,8 +70,10 @@ pub struct Refusal {
     /// The fewest cores on which the search admits the tasks, if it does on any.
     pub fewest_cores: Option<usize>,
     /// One for each task.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub requests: Vec<Request>,
     /// What the user must be told besides, as in a plan.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
     pub notes: Vec<String>,
 }
 
@@ -174,7 +177,8 @@ fn alternative(
         ReservationKind::Ordinary => ReservationKind::Gang,
     });
     let best = Some(Policy::Best);
-    // `paths-np` is charged for no preemption, and for less of the rest than `shaped`.
+    // With the platform's costs `paths-np` can do best: it pays for no preemption, and less of the
+    // other costs than `shaped`.
     let plain = options.platform.as_ref().map(|_| Policy::PathsNp);
     for (policy, reservation) in
         [(None, other), (best, None), (best, other), (plain, None), (plain, other)]
@@ -195,8 +199,8 @@ fn alternative(
     Ok(None)
 }
 
-/// More cores than `refused`, and fewer than `known` if some are known to do. The result is
-/// admitted, and one core less is not.
+/// Finds a number of cores that is admitted while one fewer is not. It is more than `refused`, and
+/// less than `known`, a number that is already known to be enough.
 pub fn fewest_cores(
     mut refused: usize,
     known: Option<usize>,

@@ -200,7 +200,8 @@ impl<'a> Search<'_, 'a> {
 
         let mut placements = Vec::new();
         for size in choices {
-            // A partition serves a budget longer than the period only to every so many jobs.
+            // If a budget is longer than the period, one partition cannot serve every job, so the
+            // jobs take several lanes in turn.
             let least = size.budget().div_ceil(timed.period) as usize;
             let most = timed.most_lanes();
             let mut lanes =

@@ -79,8 +79,8 @@ impl<'a> Sizer<'a> {
         tasks.iter().enumerate().map(sizer).collect()
     }
 
-    /// The sizes if gangs were refined up to level `hoped`, and each got the least budget that
-    /// this might give. Only those for level 0 are known to be enough.
+    /// The sizes at best, if refining each gang up to level `hoped` saved all that it possibly can.
+    /// Only the sizes for level 0 are known to be enough.
     pub fn sizes(&self, hoped: usize) -> Sizes<'a> {
         let size = |gang: &Gang| {
             let gap = if gang.level < hoped { gang.gap } else { 0 };

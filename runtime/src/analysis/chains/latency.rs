@@ -64,8 +64,9 @@ pub fn bound_chain(chain: &Chain, tasks: &[TaskPlan]) -> ChainPlan {
 pub fn hops(route: &[usize], tasks: &[TaskPlan]) -> Vec<Hop> {
     let Some((&first, rest)) = route.split_first() else { return Vec::new() };
     let start = |wait| Hop { task: first, wait, response: tasks[first].response_bound };
-    // Counted from the earliest time of the first release, all of its jitter is a wait. Counted
-    // from the real release none is, but then the data can reach the second task at any time.
+    // There are two ways to count. From the earliest time at which the first task could be
+    // released, all of its jitter counts as waiting. From its actual release none does, but then
+    // the data can reach the second task at any point of that task's period.
     let aligned = walk(route, tasks, tasks[first].task.jitter());
     let unaligned = || [vec![start(0)], from_any_time(rest, tasks)].concat();
     match aligned {

@@ -6,7 +6,8 @@ use super::latency::{bound_chain, is_periodic, steps, wait_at};
 use crate::analysis::{ChainPlan, TaskPlan};
 use crate::model::{Chain, Nanos};
 
-/// Chains that share a task compete for its offset. So many of them get a turn at choosing first.
+/// Chains that share a task compete for its offset. At most this many are tried as the one that
+/// chooses first.
 const MOST_TURNS: usize = 4;
 
 /// The steps that one search may spend on bounding chains, unless that allows too few rounds.

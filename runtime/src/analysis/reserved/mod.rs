@@ -5,11 +5,13 @@
 //! are none. [`headroom`] repeats all that with longer WCETs.
 
 mod attempt;
+#[cfg(any(feature = "cli", feature = "internals"))]
 mod headroom;
 mod refusal;
 mod shorten;
 
 pub(super) use attempt::Problem;
+#[cfg(any(feature = "cli", feature = "internals"))]
 pub use headroom::headroom;
 
 use self::shorten::{Goal, shorten};

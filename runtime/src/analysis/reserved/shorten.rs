@@ -2,8 +2,9 @@
 //!
 //! An earlier deadline puts a task ahead of others in its partition, and makes admission give it
 //! more cores if it must. The search first brings all the chains' tasks forward together, and then
-//! each alone. It is deterministic and may miss the best plan, but admission has passed every plan
-//! that it tries. For a single chain, the plans that it tries do not depend on that chain's deadline.
+//! each alone. It is deterministic and may miss the best plan, but every plan that it returns has
+//! been admitted. For a single chain, the plans that it tries do not depend on that chain's
+//! deadline.
 
 use super::attempt::Problem;
 use crate::analysis::admission::{self, Cache};
@@ -132,8 +133,9 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Brings one task forward. Just short of its present bound comes first: that often takes it to
-    /// a wider gang or ahead of a neighbour, and if it is refused, so is the rest.
+    /// Brings one task forward. It first tries a deadline just below the present response bound.
+    /// That often gives the task a wider gang or puts it ahead of a neighbour; if it is refused,
+    /// earlier deadlines are not tried.
     fn advance(&mut self, task: usize, floor: Nanos) -> Result<()> {
         let response = |search: &Self| search.plan.tasks[task].response_bound;
         let mut admitted = response(self) - 1;
@@ -151,8 +153,8 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// Gives a task back as much of `limit` as costs no chain anything. That leaves room for the
-    /// other tasks, and for its own budget to grow.
+    /// Moves a task's budget deadline back towards `limit`, as far as no chain's latency grows.
+    /// That leaves room for the other tasks, and for its own budget to grow.
     fn relax(&mut self, task: usize, limit: Nanos) -> Result<()> {
         let (mut refused, mut due) = (limit, limit);
         for _ in 0..=HALVINGS {

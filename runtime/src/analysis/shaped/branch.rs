@@ -84,8 +84,9 @@ impl<'a> Branching<'a> {
 /// An instant at which nodes can start.
 struct Moment {
     now: Nanos,
-    /// Each ready node, and whether it is barred. It is once it has let a core idle, until all
-    /// cores are busy: starting it before then is never better than having started it earlier.
+    /// Each ready node, and whether it is barred. A node that was put off while a core idled is
+    /// barred from starting until all cores are busy: starting it before then is never better than
+    /// having started it earlier.
     ready: Vec<(NodeId, bool)>,
     running: Vec<NodeId>,
     /// The hash of the nodes that have started.

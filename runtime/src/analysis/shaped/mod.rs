@@ -1,6 +1,6 @@
 //! Shaping: find a short schedule at WCET, and add edges until M paths cover the graph.
 //!
-//! Every ready subjob then finds a core, so the bound is the new graph's longest path, which is
+//! Every ready node then finds a core, so the bound is the new graph's longest path, which is
 //! no longer than the schedule, however early nodes finish. The bound is read off that graph:
 //! the search decides how good it is, and has no part in whether it holds.
 

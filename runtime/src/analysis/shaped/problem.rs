@@ -70,8 +70,9 @@ impl Problem {
     }
 }
 
-/// The least time for nodes given as `(tail, WCET)`. For any q, the work that must be done more
-/// than q before the end takes its volume over M, and then q remains.
+/// The least time for nodes given as `(tail, WCET)`. A node's tail is the longest path that starts
+/// with it. For any q, the work that must be done at least q before the end takes its volume
+/// divided by M, and then q remains.
 fn least_time(nodes: impl Iterator<Item = (Nanos, Nanos)>, cores: usize) -> Nanos {
     let mut edges: Vec<_> = nodes.flat_map(|(tail, wcet)| [(tail, 1), (tail - wcet, -1)]).collect();
     edges.sort_unstable_by(|a, b| b.cmp(a));

@@ -22,7 +22,8 @@ const EFFORT_PER_PAIR: u64 = 16_000;
 const CLOSE_ENOUGH: Nanos = 10_000;
 /// How many turns each method gets in the full search.
 const TURNS: u64 = 40;
-/// A shorter search has a turn for each so many steps, and one in each direction at least.
+/// A shorter search takes one turn for each this many steps, and at least one in each direction of
+/// time.
 const STEPS_PER_TURN: u64 = 150_000;
 
 /// A schedule at WCET, without preemption.
@@ -234,7 +235,7 @@ fn turn_around(order: &mut [NodeId], ends: &[Nanos]) {
     order.reverse();
 }
 
-/// Moves a few nodes that lie close together, none past a predecessor or a successor.
+/// Moves a few nodes that lie close together, but never across a predecessor or a successor.
 fn shake(dag: &Dag, order: &mut [NodeId], cores: usize, rng: &mut Rng) {
     // Not `Rng::usize`, whose draws depend on the machine's word size.
     let mut below = |limit: usize| rng.u32(..limit as u32) as usize;

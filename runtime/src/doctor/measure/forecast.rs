@@ -7,7 +7,7 @@ use crate::record::Distribution;
 /// The lengths of the windows, in a core's working time.
 const WINDOWS: [Nanos; 5] =
     [4 * MILLISECOND, 16 * MILLISECOND, 64 * MILLISECOND, 256 * MILLISECOND, 1024 * MILLISECOND];
-/// A longer window than the first is left out of the profile if it has fewer samples.
+/// A longer window than the first is left out of the platform profile if it has fewer samples.
 const LEAST_SAMPLES: u64 = 5;
 const MILLION: u128 = 1_000_000;
 
@@ -29,7 +29,8 @@ impl Forecast {
         Self((0..cores).map(|_| Default::default()).collect())
     }
 
-    /// Takes a core's next stretch: it was at the runtime's service for `worked`, and away for `lost`.
+    /// Adds the next stretch of a core's time, in which the runtime had it for `worked`, and the
+    /// kernel or host for `lost`.
     pub fn add(&mut self, core: usize, worked: Nanos, lost: Nanos) {
         for (windows, length) in self.0[core].iter_mut().zip(WINDOWS) {
             windows.worked += worked;

@@ -19,6 +19,7 @@ use testbed::Testbed;
 
 /// How long to measure, and so what can be learnt.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub enum Effort {
     /// About half a second, for the runtime's own costs. That says nothing about stalls.
     Short,

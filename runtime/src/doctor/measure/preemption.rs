@@ -1,9 +1,9 @@
 //! One preemption and one migration in each job, staged by order so that speed does not matter.
 //!
-//! Low nodes fill all cores but one, on which the trigger runs. Its end releases two high nodes:
-//! the leaver gets its core, and the intruder preempts a low node. Then the leaver ends, and the
-//! preempted node moves to its core. The nodes read the clock themselves, since only the
-//! preempted one can tell when it really goes on.
+//! Low nodes fill all cores but one, which runs a node that we call the *trigger*. Its end makes
+//! two high nodes ready: the *leaver* gets its core, and the *intruder* preempts a low node. Then
+//! the leaver ends, and the preempted node moves to its core. The nodes read the clock themselves,
+//! since only the preempted one can tell when it really goes on.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};

@@ -158,8 +158,8 @@ impl Draft<'_> {
         rows
     }
 
-    /// Fills in WCETs from the samples and the options. Returns the nodes that neither they nor
-    /// a table of costs gave one.
+    /// Fills in WCETs from the samples and the options. Returns the nodes that get a WCET from none
+    /// of these, nor from a table of costs.
     fn supply_wcets(&mut self, rows: &[Option<Cost>]) -> Vec<NodeId> {
         let options = self.source.options;
         let mut missing = Vec::new();

@@ -103,7 +103,8 @@ impl<'s> Table<'s> {
         cell(row, self.id).ok_or_else(|| self.source.error(row[0].at, "this row has no name"))
     }
 
-    /// What a cell means. Past the header, a last column of neighbours goes on.
+    /// What a cell means. A cell without a header continues the column before it, if that lists
+    /// edges.
     pub fn field(&self, cell: &Cell) -> Result<Field> {
         let named = |(name, _): &&(String, Field)| !name.is_empty();
         let before = &self.sheet.columns[..self.sheet.columns.len().min(cell.column + 1)];

@@ -1,8 +1,6 @@
 //! Users' text as a string of each output language.
 
-use std::fmt::Write;
-
-use crate::words::is_unprintable;
+use crate::words::{is_unprintable, unicode_escape};
 
 /// A string literal that TOML and JSON both read.
 pub fn literal(text: &str) -> String {
@@ -10,7 +8,7 @@ pub fn literal(text: &str) -> String {
     for c in text.chars() {
         match c {
             '"' | '\\' => out.extend(['\\', c]),
-            c if is_unprintable(c) => _ = write!(out, "\\u{:04x}", u32::from(c)),
+            c if is_unprintable(c) => out += &unicode_escape(c),
             c => out.push(c),
         }
     }
@@ -19,7 +17,7 @@ pub fn literal(text: &str) -> String {
 
 /// The inside of a quoted DOT string. DOT has no way to write a last backslash or a control
 /// character, so these become entities.
-#[cfg(feature = "formats")]
+#[cfg(any(feature = "cli", all(feature = "formats", feature = "internals")))]
 pub fn dot(text: &str) -> String {
     let mut out = String::new();
     for c in text.chars() {
@@ -28,7 +26,7 @@ pub fn dot(text: &str) -> String {
             '&' => out.push_str("&amp;"),
             // Graphviz takes an id that starts with `%` for one of its own.
             c if is_unprintable(c) || c == '\\' || c == '%' && out.is_empty() => {
-                _ = write!(out, "&#{};", u32::from(c));
+                out += &format!("&#{};", u32::from(c));
             }
             c => out.push(c),
         }

@@ -23,7 +23,7 @@ pub struct Cgroup {
     pub budget: Option<Bandwidth>,
     /// Version 2: the cpu controller governs the group. It has no way to give it such a budget.
     pub controlled: bool,
-    /// The CPU time that its ordinary threads may use between them, on all CPUs together: the
+    /// The CPU time that its normal threads may use between them, on all CPUs together: the
     /// tightest of its own and its ancestors'. Real-time threads are not held to it.
     pub quota: Option<Bandwidth>,
 }

@@ -13,7 +13,9 @@ use serde::{Deserialize, Serialize};
 pub use cgroup::Cgroup;
 pub use cpu::{Cpu, IdleState};
 pub use facts::format_cpus;
-pub use privileges::{Denial, Privileges, explain_denied, rttime_limit_us};
+#[cfg(feature = "internals")]
+pub use privileges::Denial;
+pub use privileges::{Privileges, explain_denied, rttime_limit_us};
 use tree::Tree;
 
 use crate::model::{MICROSECOND, MILLISECOND, Nanos, SECOND};
@@ -67,7 +69,7 @@ pub struct Machine {
     pub cgroup: Cgroup,
     /// What real-time threads may use of a CPU before the kernel stops them.
     pub throttle: Option<Bandwidth>,
-    /// What starved ordinary threads get of a CPU, ahead of real-time ones.
+    /// What starved normal threads get of a CPU, ahead of real-time ones.
     pub fair_server: Option<Bandwidth>,
     /// The fair server's settings could not be read, so they are the kernel's defaults.
     pub fair_server_assumed: bool,

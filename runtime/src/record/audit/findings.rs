@@ -32,6 +32,7 @@ pub enum Breach {
 
 impl Breach {
     /// The rules that apply to a plan.
+    #[cfg(any(feature = "report", feature = "internals"))]
     pub fn checked(plan: &Plan) -> Vec<Self> {
         let mut rules = vec![Self::Precedence, Self::Once, Self::Overlap, Self::Idle];
         if plan.tasks.iter().any(|task| task.schedule.preemptive) {
@@ -126,6 +127,7 @@ impl Findings {
     }
 
     /// In how many jobs a rule was broken.
+    #[cfg(any(feature = "report", feature = "internals"))]
     pub fn count(&self, breach: Breach) -> u64 {
         self.counts.get(&breach).copied().unwrap_or(0)
     }

@@ -1,7 +1,8 @@
 //! The rules, applied to one job.
 //!
-//! Two states, such as a node waiting and a core idling, must not last together for longer than
-//! the latency. They do exactly if they still overlap once each has lost that much of its beginning.
+//! Two states, such as a node waiting and a core idling, must not last together for longer than the
+//! latency. To test that, cut the latency off the start of each, and see whether they still
+//! overlap.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -22,7 +23,7 @@ pub(super) struct Allowance {
 }
 
 impl Allowance {
-    /// What is left of a stretch after the latency, which does not pass during a stall.
+    /// What is left of a stretch after the latency, which does not count time in a stall.
     fn beyond(&self, (start, end): Stretch) -> Option<Stretch> {
         if end.saturating_sub(start) <= self.latency {
             return None;

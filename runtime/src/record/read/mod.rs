@@ -30,6 +30,7 @@ pub struct Run {
     /// The kernel's number for each core.
     pub cpus: Vec<usize>,
     /// The machine's state, as `(what, value)`.
+    #[cfg_attr(not(feature = "report"), allow(dead_code))]
     pub machine: Vec<(String, String)>,
     /// `run.json` as it is. For the totals of a run that was killed, see [`Run::read`].
     pub summary: Summary,
@@ -38,6 +39,7 @@ pub struct Run {
 /// What the logs hold, in the order in which it was reported.
 #[derive(Debug, Clone, Copy)]
 #[allow(missing_docs)]
+#[cfg_attr(not(feature = "report"), allow(dead_code))]
 pub enum Entry<'a> {
     Stall(&'a Stall),
     Job(&'a JobRecord, &'a JobEvents),
