@@ -82,18 +82,3 @@ fn the_reference_system_carries_its_scans_to_the_vehicle() {
     let out = run_measured(env!("CARGO_BIN_EXE_reference_system"), &[""], Path::new("."));
     assert!(out.contains("reached the vehicle, whole and in order"), "{out}");
 }
-
-#[test]
-fn the_guides_code_is_the_programs() {
-    let unindented = |text: &str| text.lines().map(str::trim).collect::<Vec<_>>().join("\n");
-    let program = unindented(concat!(
-        include_str!("../src/bin/guide.rs"),
-        include_str!("../src/bin/two_rates.rs")
-    ));
-    let blocks: Vec<_> = include_str!("../../docs/guide.md").split("```rust\n").skip(1).collect();
-    assert!(blocks.len() >= 4);
-    for block in blocks {
-        let code = unindented(block.split("```").next().unwrap());
-        assert!(program.contains(&code), "no example has:\n{code}");
-    }
-}

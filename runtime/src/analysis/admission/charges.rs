@@ -1,6 +1,6 @@
 //! What a profile's costs add to the reservations of one partition, and the test of the result.
 //!
-//! `docs/reservations.md` derives each term. Without a profile, all are zero.
+//! `docs/admission.md` derives each term. Without a profile, all are zero.
 
 use super::demand::{Demand, Overload, edf_test};
 use super::response::edf_response;

@@ -3,7 +3,7 @@
 //! [`sizes`] lists the sizes that a task can have, from what the [`cache`] knows of its graph.
 //! [`search`] places one for each task in a [`layout`], whose partitions must pass the [`demand`]
 //! test with the platform's [`charges`]. Where smaller budgets would help, [`refine`] looks for
-//! them. `docs/reservations.md` has the argument.
+//! them. `docs/admission.md` has the argument.
 
 mod cache;
 mod charges;
