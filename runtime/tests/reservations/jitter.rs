@@ -72,9 +72,9 @@ fn a_neighbours_jitter_is_charged_as_more_preemptions() {
         plan(&tasks, &options).unwrap().tasks[1].lanes[0][0].budget
     };
     // Two more jobs, each with a resumption, and with a release and an expiry for the timer.
-    // Where the application releases one, it may also bring the timer forward.
+    // Where the application releases one, it may also bring the timer forward twice.
     assert_eq!(budget(20, false) - budget(0, false), 2 * (1 + 2 * 10));
-    assert_eq!(budget(20, true) - budget(0, true), 2 * (1 + 3 * 10));
+    assert_eq!(budget(20, true) - budget(0, true), 2 * (1 + 4 * 10));
 }
 
 #[test]

@@ -44,10 +44,18 @@ fn a_gang_does_not_wait_for_its_own_cores() {
 
 #[test]
 fn a_gang_is_refused_if_its_steps_would_make_an_earlier_partition_miss() {
-    // It is the denser task, so some attempts place it first, when it still fits.
+    // Some attempts place `tight` first, when it still fits.
     let tasks = |slack| [task("tight", parallel(1, MS), SECOND, MS + slack), wide(8)];
     assert!(plan(&tasks(18 * US), &options(64, KINDS[0])).is_ok());
     assert!(plan(&tasks(18 * US - 1), &options(64, KINDS[0])).is_err());
+}
+
+#[test]
+fn a_release_switches_each_ordinary_reservation() {
+    let charged = plan(&[wide(4)], &options(64, KINDS[1])).unwrap();
+    let free = plan(&[wide(4)], &reserved(64, KINDS[1])).unwrap();
+    let (further_cores, moving, waits) = (3 * US, US, 3 * 2 * US);
+    assert_eq!(budget(&charged, 0) - budget(&free, 0), further_cores + moving + waits);
 }
 
 #[test]

@@ -80,9 +80,10 @@ pub struct Charges {
     costs: Platform,
     /// Those of the whole plan.
     cores: usize,
-    /// Whether a thread on another core can bring the timer forward for a job that starts late or
-    /// early: a worker whose task has a backlog, or the application.
-    rearms: bool,
+    /// How often in a task's period another thread can bring the timer forward. A worker on another
+    /// core can for a job that starts late. The application can twice: for an early job that ends
+    /// before it gets its budgets, and again for the next job.
+    rearms: usize,
 }
 
 impl Charges {
@@ -95,7 +96,8 @@ impl Charges {
     /// The ways to try: first to show that the throttle never fires, then to take it as a stall.
     /// `triggered` says whether the application releases any task.
     pub fn ways(costs: Platform, cores: usize, triggered: bool) -> (Self, Option<Self>) {
-        let charging = |costs| Self { costs, cores, rearms: cores > 1 || triggered };
+        let rearms = if triggered { 2 } else { usize::from(cores > 1) };
+        let charging = |costs| Self { costs, cores, rearms };
         match costs.with_blackouts() {
             Some(stalled) => (charging(costs), Some(charging(stalled))),
             None => (charging(Platform { realtime_budget_ns: None, ..costs }), None),
@@ -256,7 +258,7 @@ impl Charges {
     /// own release and this member's expiry. Each time counts once for each core that it switches.
     ///
     /// It also wakes, and switches nothing, when it is brought forward. After a job that ends within
-    /// its budgets that takes the place of an expiry. Any other job may add one such wake.
+    /// its budgets that takes the place of an expiry. Other jobs add up to `rearms` in a period.
     fn interruptions(&self, member: &Member, members: &[Member], timers: &[Timer]) -> u128 {
         if timers.is_empty() {
             return 0;
@@ -277,7 +279,7 @@ impl Charges {
             };
             // It may also switch one core in idle time, if there is one besides all those.
             let idle = self.cores > member.width + if here[task] { 0 } else { timer.span };
-            switches * (timer.span + usize::from(idle)) as u128 + strays * u128::from(self.rearms)
+            switches * (timer.span + usize::from(idle)) as u128 + strays * self.rearms as u128
         };
         timers.iter().enumerate().map(wakes).sum()
     }
@@ -297,8 +299,9 @@ impl Charges {
         let timer = timers.iter().enumerate().map(|(task, timer)| {
             // A member's expiry is also in its cost, as the late end. That leaves room for the wake
             // by which its timer is brought forward.
-            let stray = self.rearms && members.iter().all(|member| member.task != task);
-            let wakes = 2 * timer.expiries * timer.span + usize::from(stray);
+            let is_member = members.iter().any(|member| member.task == task);
+            let strays = self.rearms.saturating_sub(is_member.into());
+            let wakes = 2 * timer.expiries * timer.span + strays;
             let cost = wakes as u128 * u128::from(self.costs.preemption_ns);
             (cost, late(timer.jitter) + u128::from(timer.deadline), timer.period)
         });
