@@ -5,13 +5,11 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use anyhow::{Result, ensure};
-use dagtime::internals::model::{Dag, MICROSECOND, Nanos, NodeId};
+use dagtime::internals::model::{Dag, Nanos, NodeId};
 use dagtime::internals::os;
+use dagtime_bench::burn::burn;
 
 use crate::filters::Filters;
-
-/// A longer gap between two readings of the clock is time off the core, and no work.
-const GAP: Nanos = MICROSECOND;
 
 /// What a body does besides its work.
 #[derive(Clone, Copy, PartialEq)]
@@ -85,17 +83,6 @@ impl Work {
         );
         Ok(())
     }
-}
-
-/// Holds the core for `time`, however often it is taken away, and returns when that was over.
-fn burn(mut time: Nanos) -> Nanos {
-    let mut last = os::now();
-    while time > 0 {
-        let now = os::now();
-        time = time.saturating_sub((now - last).min(GAP));
-        last = now;
-    }
-    last
 }
 
 #[cfg(test)]

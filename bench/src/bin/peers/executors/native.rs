@@ -2,11 +2,11 @@
 //! builds without them, and loaded into this process, so that they call the same node bodies.
 
 use std::ffi::{c_int, c_void};
-use std::process::Command;
 use std::sync::OnceLock;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result};
 use dagtime::internals::model::NodeId;
+use dagtime_bench::native;
 
 use crate::burst::{Burst, Sample};
 use crate::graphs::Wiring;
@@ -77,28 +77,10 @@ impl Native {
     }
 
     fn build(compiler: (&str, &str), file: &str, source: &str, flags: &[&str]) -> Result<Self> {
-        // Beside the program, since /tmp may forbid running code.
-        let folder = tempfile::tempdir_in(std::env::current_exe()?.with_file_name(""))?;
-        std::fs::write(folder.path().join("peer.h"), include_str!("peer.h"))?;
-        std::fs::write(folder.path().join(file), source)?;
-        let compiler = std::env::var(compiler.0).unwrap_or(compiler.1.into());
-        let built = Command::new(&compiler)
-            .current_dir(&folder)
-            .args(["-O3", "-DNDEBUG", "-shared", "-fPIC", "-o", "peer.so", file])
-            .args(flags)
-            .output()
-            .with_context(|| format!("cannot run `{compiler}`"))?;
-        if !built.status.success() {
-            let errors = String::from_utf8_lossy(&built.stderr);
-            let first = errors.lines().find(|line| line.contains("error"));
-            bail!("`{compiler}` failed: {}", first.unwrap_or(errors.trim()));
-        }
+        let files = [(file, source), ("peer.h", include_str!("peer.h"))];
+        let library = native::build(compiler, &files, flags)?;
         // SAFETY: the library was just built from our source, whose `peer_burst` has this type.
-        // It is never unloaded, so the function stays valid, as does the code of its threads.
-        unsafe {
-            let library = libloading::Library::new(folder.path().join("peer.so"))?;
-            Ok(Self(*Box::leak(Box::new(library)).get(b"peer_burst")?))
-        }
+        Ok(Self(*unsafe { library.get(b"peer_burst") }?))
     }
 
     pub fn run(self, burst: &Burst, variant: c_int) -> Result<Sample> {
