@@ -54,6 +54,7 @@ pub struct Builder {
     pub(super) priority: Option<u8>,
     pub(super) lock_memory: bool,
     pub(super) keep_awake: bool,
+    pub(super) callers_run_nodes: bool,
     pub(super) stack_size: Option<usize>,
     pub(super) logs: Option<PathBuf>,
     pub(super) overwrite_logs: bool,
@@ -84,6 +85,7 @@ impl Builder {
             priority: None,
             lock_memory: false,
             keep_awake: false,
+            callers_run_nodes: false,
             stack_size: None,
             logs: None,
             overwrite_logs: false,
@@ -236,6 +238,29 @@ impl Builder {
     /// which in a virtual machine can be milliseconds.
     pub fn keep_awake(self, keep: bool) -> Self {
         Self { keep_awake: keep, ..self }
+    }
+
+    /// With `true`, a thread that makes a [call](crate::Caller::call) works as one of the cores
+    /// until its job ends, which saves two switches between threads. It does so if it is on one of
+    /// the run's CPUs, has at least the workers' [priority](Self::priority), and finds the task idle.
+    /// Otherwise it waits as usual.
+    ///
+    /// The task must have the cores to itself, jobs that cannot overlap, and a schedule without
+    /// preemption or work stealing. If it has not, a [note](crate::Analysis::notes) of the started
+    /// run says so.
+    ///
+    /// This is off unless given, since nothing can take the caller's thread from a node. The call
+    /// notices its timeout only when the caller has no node to run, and never returns if such a node
+    /// hangs. Those nodes also get the caller's stack, thread-local data and floating-point mode,
+    /// without [`on_worker_start`](Self::on_worker_start).
+    ///
+    /// ```
+    /// use dagtime::{Policy, Runtime};
+    ///
+    /// let builder = Runtime::builder().policy(Policy::Shaped).callers_run_nodes(true);
+    /// ```
+    pub fn callers_run_nodes(self, run: bool) -> Self {
+        Self { callers_run_nodes: run, ..self }
     }
 
     /// Sets the size in bytes of the stacks that nodes run on: 2 MiB unless given.

@@ -101,6 +101,7 @@ impl<I: 'static, O> Caller<I, O> {
     ///
     /// The caller needs a CPU to notice its timeout. If it shares the run's CPUs, give it a higher
     /// [priority](crate::Builder::priority) than the workers: the nodes can otherwise keep it waiting.
+    /// [`callers_run_nodes`](crate::Builder::callers_run_nodes) trades a punctual timeout for speed.
     ///
     /// ```no_run
     /// # fn example(square: dagtime::Caller<f32, f32>) -> Result<(), dagtime::Error> {

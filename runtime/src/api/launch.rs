@@ -279,6 +279,7 @@ impl Prepared {
         options.record = builder.recording;
         options.lock_memory = builder.lock_memory;
         options.keep_awake = builder.keep_awake;
+        options.guests = builder.callers_run_nodes;
         options.priority = builder.priority.unwrap_or(options.priority);
         options.stack_size = builder.stack_size.unwrap_or(options.stack_size);
 

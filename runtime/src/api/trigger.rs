@@ -123,7 +123,9 @@ impl<T: 'static> Trigger<T> {
         }
         let ticket = target.pool.fill(fill).ok_or_else(|| self.refusal(ErrorReason::NoBuffer))?;
         let awaited = target.pool.await_end(ticket);
-        let job = self.submit(target, handle, None, ticket)?;
+        let job = handle.release_and_work(target.index, ticket, until);
+        drop(handle);
+        let job = job.map_err(|reason| self.turned_away(target, ticket, reason))?;
         let (reason, node) = match awaited.wait(until) {
             Some((None, _)) => return Ok((job, awaited)),
             Some((Some(reason), node)) => (error_reason(reason), node),
@@ -140,7 +142,7 @@ impl<T: 'static> Trigger<T> {
             let now = handle.now();
             now.saturating_sub(Nanos::try_from(at.elapsed().as_nanos()).unwrap_or(Nanos::MAX))
         });
-        self.submit(target, handle, at, ticket)
+        handle.release(target.index, at, ticket).map_err(|it| self.turned_away(target, ticket, it))
     }
 
     fn connection(&self) -> Result<(&Target, Arc<exec::Handle>)> {
@@ -151,17 +153,9 @@ impl<T: 'static> Trigger<T> {
         Ok((target, target.handle.upgrade().ok_or_else(|| self.refusal(ErrorReason::Stopped))?))
     }
 
-    fn submit(
-        &self,
-        target: &Target,
-        handle: Arc<exec::Handle>,
-        at: Option<Nanos>,
-        ticket: u32,
-    ) -> Result<u64> {
-        handle.release(target.index, at, ticket).map_err(|reason| {
-            target.pool.end(ticket, Some(reason), None);
-            self.refusal(error_reason(reason))
-        })
+    fn turned_away(&self, target: &Target, ticket: u32, reason: Reason) -> Error {
+        target.pool.end(ticket, Some(reason), None);
+        self.refusal(error_reason(reason))
     }
 
     fn refusal(&self, reason: ErrorReason) -> Error {

@@ -162,6 +162,15 @@ impl Engine {
         own.into_iter().for_each(|core| cores.serve(core));
     }
 
+    /// Takes a guest's seat back. It stays empty until the core is needed.
+    pub fn unseat_guest(&mut self, core: CoreId) {
+        let Self { dispatcher, cores, .. } = self;
+        cores.threads.seats[core.0].take().into_iter().for_each(|it| cores.threads.retire(it));
+        if dispatcher.is_busy() || dispatcher.next_release().is_some() {
+            cores.note_change(core);
+        }
+    }
+
     /// Ends the workers, once the run is over. One that has yet to return ends when it does.
     pub fn dismiss(&mut self) {
         let Cores { threads, interrupted, log, .. } = &mut self.cores;

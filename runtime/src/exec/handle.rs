@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use super::engine::Engine;
 use super::log::Reader;
 use super::shared::{Caller, Shared};
-use crate::dispatch::{Event, Reason, Request};
+use super::worker;
+use crate::dispatch::{CoreId, Event, Reason, Request};
 use crate::model::{Nanos, NodeId};
 use crate::os::{self, Thread};
 
@@ -38,6 +39,43 @@ impl Handle {
         self.step(|Engine { dispatcher, cores, .. }| {
             dispatcher.release(task, request, cores.now, cores)
         })
+    }
+
+    /// Releases a job now, and works on it in place of this CPU's worker if the run, the thread and
+    /// the moment allow that. It stops at the job's end, or once it has no node after the monotonic
+    /// time `until`; so the job may still be under way when this returns.
+    pub fn release_and_work(
+        &self,
+        task: usize,
+        ticket: u32,
+        until: Option<Nanos>,
+    ) -> Result<u64, Reason> {
+        let Some(guests) = self.shared.guests.filter(|_| os::GroupId::current().is_none()) else {
+            return self.release(task, None, ticket);
+        };
+        let request = Request { asked: self.now(), stamp: None, ticket };
+        let thread = Thread::current();
+        let high_enough = thread.realtime_priority() >= guests.priority;
+        let (job, seated) = self
+            .shared
+            .step(thread, Caller::Application, |engine| {
+                let Engine { dispatcher, cores, .. } = engine;
+                let (was_idle, cpu) = (!dispatcher.is_busy(), os::current_cpu());
+                let job = dispatcher.release(task, request, cores.now, cores);
+                let core = cores.threads.cpus.iter().position(|&it| Some(it) == cpu).map(CoreId);
+                let core =
+                    core.filter(|_| high_enough && was_idle && job.is_ok() && dispatcher.is_busy());
+                (job, core.and_then(|core| Some((cores.threads.seat_guest(core)?, core))))
+            })
+            .0;
+        if let (Ok(job), Some((id, core))) = (job, seated) {
+            let left = until.map_or(Nanos::MAX, |until| until.saturating_sub(os::now()));
+            let until = self.now().saturating_add(left.min(guests.longest_stay));
+            guests
+                .group
+                .within(|| worker::run_as_guest(&self.shared, thread, id, core, job, until));
+        }
+        job
     }
 
     /// Ends the releases, and cancels the jobs that are still under way after `grace`.

@@ -31,6 +31,17 @@ pub(super) enum Caller {
     Application,
 }
 
+/// What it takes for a calling thread to work as one of the cores.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Guests {
+    /// The least real-time priority, or 0 if the workers have none.
+    pub priority: u8,
+    /// How long it may spin, and so keep out the timer thread: the task's deadline.
+    pub longest_stay: Nanos,
+    /// It counts as one of the run's threads meanwhile.
+    pub group: os::GroupId,
+}
+
 /// What a step cost its caller.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Cost {
@@ -61,6 +72,8 @@ pub(super) struct Shared {
     pub dispatch_delay: Nanos,
     /// Set once the run is over and its last event is in a ring.
     pub over: AtomicBool,
+    /// `None` unless calling threads may work as cores.
+    pub guests: Option<Guests>,
     pub ceiling: Class,
     pub reserved: bool,
 }

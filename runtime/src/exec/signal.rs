@@ -1,6 +1,6 @@
 //! A word that any thread can set and one thread can sleep on.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
 use super::sys::{AtomicU32, futex};
 
@@ -43,9 +43,10 @@ impl Signal {
         asleep
     }
 
-    /// Whether a post would have to wake the reader. Only a hint.
+    /// Whether a post would have to wake the reader. If so, it reads the signal before it goes on, and
+    /// the caller sees all that it wrote so far.
     pub fn is_asleep(&self) -> bool {
-        self.0.load(Relaxed) & ASLEEP != 0
+        self.0.load(Acquire) & ASLEEP != 0
     }
 
     /// Sets the value, and lets a sleeping reader sleep on.
@@ -68,8 +69,8 @@ impl Signal {
     /// No post is missed: one before the flag is set fails the exchange, and one after it sees
     /// the flag, and either changes the word before the kernel checks it or wakes the sleeper.
     pub fn sleep(&self, seen: Seen, until: Option<u64>) {
-        // Relaxed: only the order of writes to this one word matters.
-        if self.0.compare_exchange(seen.0, seen.0 | ASLEEP, Relaxed, Relaxed).is_ok() {
+        // Release is for `is_asleep`. Otherwise only the order of writes to this one word matters.
+        if self.0.compare_exchange(seen.0, seen.0 | ASLEEP, Release, Relaxed).is_ok() {
             futex::wait(&self.0, seen.0 | ASLEEP, until);
             self.0.fetch_and(!ASLEEP, Relaxed);
         }

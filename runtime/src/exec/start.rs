@@ -13,7 +13,7 @@ use super::handle::{Events, Handle};
 use super::lock::Lock;
 use super::mailbox::WorkerId;
 use super::probe::{FINE, Probes};
-use super::shared::Shared;
+use super::shared::{Guests, Shared};
 use super::threads::{Classes, Threads};
 use super::{log, worker};
 use crate::analysis::{Plan, TaskPlan};
@@ -52,6 +52,8 @@ pub struct Options {
     pub ring_size: Option<usize>,
     /// Starts the workers and the timer thread.
     pub threads: Arc<ThreadGroup>,
+    /// Lets a thread that releases a job work as one of its cores, where the plan allows.
+    pub guests: bool,
     /// A delay before each node, with which tests imitate a defect.
     pub dispatch_delay: Nanos,
 }
@@ -69,6 +71,7 @@ impl Options {
             stack_size: 2 << 20,
             ring_size: None,
             threads: ThreadGroup::new(None),
+            guests: false,
             dispatch_delay: 0,
         }
     }
@@ -99,15 +102,19 @@ pub fn start_with(
     let dispatcher = Dispatcher::new(&plan, &rules, Some(RealTime { hang_limit }))?;
     let cores = dispatcher.scheduler().cores().len();
     let workers = count_workers(&plan, cores)?;
+    let guests = options.guests.then(|| guests(&plan, &options, classes));
+    let guests = guests.and_then(|guests| guests.map_err(|note| warnings.push(note)).ok());
+    let places = workers + usize::from(guests.is_some());
 
     let graphs = || plan.tasks.iter().map(|task| task.task.dag());
     let any_fine = graphs().flat_map(|graph| graph.wcets()).any(|&wcet| wcet < FINE);
     // Sharing a short job of fine nodes between cores takes longer than running it on one.
     let all_fine = graphs().all(|graph| graph.volume() < FINE * graph.node_count() as Nanos);
     let pauses = options.record.then(os::PauseDetector::start).transpose()?;
-    let probes = Arc::new(Probes::new(workers, any_fine, Clock::default(), pauses));
-    let mailboxes: Arc<[_]> = (0..workers).map(|_| CachePadded::default()).collect();
-    let threads = Threads::new(mailboxes.clone(), &options.cpus[..cores], classes);
+    let probes = Arc::new(Probes::new(places, any_fine, Clock::default(), pauses));
+    let mailboxes: Arc<[_]> = (0..places).map(|_| CachePadded::default()).collect();
+    let mut threads = Threads::new(mailboxes.clone(), &options.cpus[..cores], classes);
+    threads.free_guest = guests.map(|_| WorkerId(workers));
     let (shared_ring, core_ring) = ring_sizes(&plan, cores, &options);
     let core_rings = std::iter::repeat_n(core_ring, cores);
     let (log, logs, ring) = log::new(shared_ring, core_rings, bodies.clone(), options.record);
@@ -121,6 +128,7 @@ pub fn start_with(
         head_start: if all_fine && !reserved { HEAD_START } else { 0 },
         dispatch_delay: options.dispatch_delay,
         over: AtomicBool::new(false),
+        guests,
         ceiling: classes.ceiling,
         reserved,
         bodies,
@@ -210,6 +218,24 @@ fn classes(options: &Options, reserved: bool, warnings: &mut Vec<String>) -> Res
     // core may fall idle, and it must not then use up the kernel's real-time budget.
     let stopped = if reserved { Class::Ordinary } else { Class::Fifo(priority - 1) };
     Ok(Classes { running: Class::Fifo(priority), stopped, ceiling: Class::Fifo(ceiling) })
+}
+
+/// A guest cannot be stopped, so nothing in the plan may need that. The error is a note that says what does.
+fn guests(plan: &Plan, options: &Options, classes: Classes) -> Result<Guests, String> {
+    let TaskPlan { schedule, in_flight, deadline, .. } = &plan.tasks[0];
+    let obstacle = if plan.reservation.is_some() {
+        "a reservation must be able to stop its nodes"
+    } else if *in_flight > 1 {
+        "the task's jobs can overlap"
+    } else if schedule.preemptive && schedule.levels.iter().any(|&it| it != schedule.levels[0]) {
+        "the policy can preempt nodes of this graph; `shaped` and `paths-np` never do"
+    } else if schedule.steals() {
+        "work stealing allocates on each thread that is new to it"
+    } else {
+        let priority = if let Class::Fifo(priority) = classes.running { priority } else { 0 };
+        return Ok(Guests { priority, longest_stay: *deadline, group: options.threads.id() });
+    };
+    Err(format!("callers will run no nodes, since {obstacle}"))
 }
 
 /// Ten times what all of a task's jobs in flight could need one after another, and at least 2 s.

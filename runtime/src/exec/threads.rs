@@ -41,6 +41,8 @@ pub(super) struct Threads {
     pub classes: Classes,
     /// Workers without a seat or a node.
     spares: Vec<WorkerId>,
+    /// The number under which a calling thread works, unless one does. It is no member.
+    pub free_guest: Option<WorkerId>,
     /// The lock's holder, if it is a worker. It keeps its class until it has served every core.
     holder: Option<WorkerId>,
     /// Counts system calls, and those that moved a thread, which can put the caller to sleep.
@@ -55,6 +57,7 @@ impl Threads {
             spares: Vec::with_capacity(mailboxes.len()),
             seats: vec![None; cpus.len()].into(),
             cpus: cpus.into(),
+            free_guest: None,
             holder: None,
             calls: 0,
             moves: 0,
@@ -94,7 +97,27 @@ impl Threads {
     /// Sends a worker without a seat to sleep as a spare.
     pub fn retire(&mut self, worker: WorkerId) {
         self.post(worker, Order::Wait);
-        self.spares.push(worker);
+        match self.members.get(worker.0) {
+            Some(_) => self.spares.push(worker),
+            None => self.free_guest = Some(worker),
+        }
+    }
+
+    /// Gives a core's seat to the calling thread, unless its worker is awake. No job may be using the core.
+    pub fn seat_guest(&mut self, core: CoreId) -> Option<WorkerId> {
+        let guest = self.free_guest?;
+        if let Some(worker) = self.seats[core.0] {
+            // If it is still asleep after this post, it will read that before it claims again.
+            self.post(worker, Order::Wait);
+            if !self.is_asleep(worker) {
+                self.post(worker, Order::Work);
+                return None;
+            }
+            self.spares.push(worker);
+        }
+        self.mailboxes[guest.0].set_core(core);
+        self.seats[core.0] = Some(guest);
+        self.free_guest.take()
     }
 
     #[inline]
@@ -117,7 +140,8 @@ impl Threads {
 
     #[inline]
     pub fn set_class(&mut self, worker: WorkerId, class: Class) {
-        let member = &mut self.members[worker.0];
+        // A guest's class is not ours to change.
+        let Some(member) = self.members.get_mut(worker.0) else { return };
         member.pending |= std::mem::replace(&mut member.class, class) != class;
         if self.holder != Some(worker) && !(member.owes_step && class == Class::Ordinary) {
             self.apply_class(worker);
@@ -125,7 +149,7 @@ impl Threads {
     }
 
     pub fn expect_step(&mut self, worker: WorkerId) {
-        self.members[worker.0].owes_step = true;
+        self.members.get_mut(worker.0).into_iter().for_each(|member| member.owes_step = true);
     }
 
     pub fn is_asleep(&self, worker: WorkerId) -> bool {
@@ -163,6 +187,6 @@ impl Threads {
     }
 
     pub fn cpu_time(&self, worker: WorkerId) -> Nanos {
-        self.members[worker.0].thread.cpu_time().unwrap_or(0)
+        self.members.get(worker.0).and_then(|member| member.thread.cpu_time()).unwrap_or(0)
     }
 }

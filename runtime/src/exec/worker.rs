@@ -29,6 +29,7 @@ struct Worker<'a> {
     mailbox: &'a Mailbox,
     thread: Thread,
     id: WorkerId,
+    caller: Caller,
     context: Context<'a>,
     probe: Probe<'a>,
     /// Looks in a row that found no node.
@@ -39,10 +40,8 @@ struct Worker<'a> {
 
 /// A worker thread's life.
 pub(super) fn run(shared: &Shared, thread: Thread, id: WorkerId) {
-    let mailbox = &shared.mailboxes[id.0];
-    let context = Context::new(mailbox, &shared.links, &shared.probes.clock);
-    let probe = Probe::new(&shared.probes, id);
-    let mut worker = Worker { shared, mailbox, thread, id, context, probe, looks: 0, reached: 0 };
+    let mut worker = Worker::new(shared, thread, id, Caller::Worker(id));
+    let mailbox = worker.mailbox;
     loop {
         // Read before the supply, so that no post that follows a change of it is slept through.
         let seen = mailbox.signal.read();
@@ -57,7 +56,43 @@ pub(super) fn run(shared: &Shared, thread: Thread, id: WorkerId) {
     }
 }
 
-impl Worker<'_> {
+/// The stay of a calling thread that has got the seat of `core`. It works there until its `job` is
+/// over, or until it has no node after the run's time `until`.
+pub(super) fn run_as_guest(
+    shared: &Shared,
+    thread: Thread,
+    id: WorkerId,
+    core: CoreId,
+    job: u64,
+    until: Nanos,
+) {
+    let mut worker = Worker::new(shared, thread, id, Caller::Application);
+    let (scheduler, clock) = (&shared.scheduler, &shared.probes.clock);
+    let mut seat = scheduler.sit(core);
+    // A run that takes guests has one slot.
+    let is_on = || scheduler.supply(core) != Supply::Nothing && scheduler.job(SlotId(0)).job == job;
+    while is_on() && clock.now() < until {
+        match scheduler.claim(&mut seat) {
+            Claim::Run(subjob) if !worker.run(&mut seat, subjob) => return,
+            Claim::Run(_) => {}
+            Claim::Changed => worker.step(|_| ()),
+            Claim::Idle | Claim::Resume => worker.idle(&mut seat, true),
+        }
+    }
+    worker.step(|engine| {
+        scheduler.leave(&mut seat);
+        engine.unseat_guest(core);
+    });
+}
+
+impl<'a> Worker<'a> {
+    fn new(shared: &'a Shared, thread: Thread, id: WorkerId, caller: Caller) -> Self {
+        let mailbox = &shared.mailboxes[id.0];
+        let context = Context::new(mailbox, &shared.links, &shared.probes.clock);
+        let probe = Probe::new(&shared.probes, id);
+        Self { shared, mailbox, thread, id, caller, context, probe, looks: 0, reached: 0 }
+    }
+
     /// Claims and runs nodes until the core has no supply, or the worker no longer has its seat.
     fn work(&mut self, mut seat: Seat) {
         let Shared { scheduler, .. } = self.shared;
@@ -225,7 +260,7 @@ impl Worker<'_> {
     ) -> bool {
         let (core, background) = (seat.core().0, self.is_background(seat));
         let output = ending == Ending::Finished;
-        let (resumed, _) = self.shared.step(self.thread, Caller::Worker(self.id), |engine| {
+        let (resumed, _) = self.shared.step(self.thread, self.caller, |engine| {
             let active = engine.dispatcher.is_active(subjob.slot);
             self.close(ends, &timing, output, background, |record| {
                 if active {
@@ -276,7 +311,7 @@ impl Worker<'_> {
 
     #[inline]
     fn step<T>(&mut self, report: impl FnOnce(&mut Engine) -> T) -> T {
-        let (value, cost) = self.shared.step(self.thread, Caller::Worker(self.id), report);
+        let (value, cost) = self.shared.step(self.thread, self.caller, report);
         if cost.in_kernel {
             self.probe.was_in_kernel(cost.slept);
         }

@@ -52,6 +52,13 @@ impl GroupId {
     pub fn enter(self) {
         GROUP.set(Some(self));
     }
+
+    /// Counts it so only while `work` runs.
+    pub fn within(self, work: impl FnOnce()) {
+        let before = GROUP.replace(Some(self));
+        work();
+        GROUP.set(before);
+    }
 }
 
 #[derive(Default)]

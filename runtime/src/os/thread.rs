@@ -128,11 +128,21 @@ impl Thread {
         self.change(|settings| &settings.class, pack(policy, priority), call)
     }
 
-    /// Its policy and priority, without any that it has inherited through a lock.
-    fn packed_class(self) -> nix::Result<u32> {
+    fn priority(self) -> nix::Result<libc::c_int> {
         let (id, mut priority) = (self.id.as_raw(), 0);
         // SAFETY: the kernel's `sched_param` is one int, and `priority` outlives the call.
         Errno::result(unsafe { libc::syscall(libc::SYS_sched_getparam, id, &raw mut priority) })?;
+        Ok(priority)
+    }
+
+    /// Its priority under `SCHED_FIFO` or `SCHED_RR`; 0 under any other policy.
+    pub fn realtime_priority(self) -> u8 {
+        self.priority().map_or(0, |priority| priority as u8)
+    }
+
+    /// Its policy and priority, without any that it has inherited through a lock.
+    fn packed_class(self) -> nix::Result<u32> {
+        let (id, priority) = (self.id.as_raw(), self.priority()?);
         // SAFETY: it takes no pointer.
         let policy = Errno::result(unsafe { libc::syscall(libc::SYS_sched_getscheduler, id) })?;
         Ok(pack(policy as libc::c_int, priority))

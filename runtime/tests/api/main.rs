@@ -7,6 +7,7 @@ mod calls;
 mod data;
 mod faults;
 mod files;
+mod guests;
 mod library;
 mod lifecycle;
 mod link_files;

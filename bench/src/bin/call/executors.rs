@@ -11,7 +11,8 @@ use crate::trial::{NODE, PERIOD, Times, Trial, WORKER_PRIORITY, node};
 
 #[derive(Clone, Copy)]
 pub enum Executor {
-    Ours(Policy),
+    /// With `true`, the caller runs nodes if its priority allows.
+    Ours(Policy, bool),
     /// The caller hands the whole job to a pool of two.
     RayonInstall,
     /// The caller runs the job, and hands one branch to a pool of one.
@@ -24,7 +25,7 @@ pub enum Executor {
 impl Executor {
     pub fn run(self, trial: &Trial) -> Result<Vec<Times>> {
         let turn = || match self {
-            Self::Ours(policy) => ours(trial, policy),
+            Self::Ours(policy, works) => ours(trial, policy, works),
             Self::RayonInstall => {
                 with_pool(trial, 0, |pool| trial.drive(|| pool.install(diamond_by_join)))
             }
@@ -44,7 +45,7 @@ impl Executor {
     }
 }
 
-fn ours(trial: &Trial, policy: Policy) -> Result<Vec<Times>> {
+fn ours(trial: &Trial, policy: Policy, works: bool) -> Result<Vec<Times>> {
     let wcet = Duration::from_nanos(NODE + NODE / 5);
     let mut task = Task::new("diamond").period(Duration::from_nanos(PERIOD));
     let (input, trigger) = task.input(0_u64);
@@ -62,7 +63,7 @@ fn ours(trial: &Trial, policy: Policy) -> Result<Vec<Times>> {
     });
     let caller = task.caller(trigger, join);
     let builder = Runtime::builder().task(task).cpus(trial.cpus).priority(WORKER_PRIORITY);
-    let _runtime = builder.policy(policy).start()?;
+    let _runtime = builder.policy(policy).callers_run_nodes(works).start()?;
     trial.drive(|| {
         let reply = caller.call(Duration::from_secs(1), |input| *input = 1)?;
         anyhow::ensure!(reply.value() == Some(&2), "the output is wrong");

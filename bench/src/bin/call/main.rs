@@ -29,7 +29,7 @@ struct Args {
     #[arg(long, default_value_t = 100, value_parser = clap::value_parser!(u32).range(1..))]
     calls: u32,
     /// The caller's priorities, each with a table
-    #[arg(long, value_delimiter = ',', default_value = "90,70")]
+    #[arg(long, value_delimiter = ',', default_value = "90")]
     priorities: Vec<u8>,
     /// The two CPUs, such as 2-3 [default: the last two]
     #[arg(long)]
@@ -44,8 +44,10 @@ fn main() -> Result<()> {
     let cpus = os::choose_cpus(named.is_none().then_some(2), named.as_deref())?;
     ensure!(cpus.len() == 2, "the diamond needs two CPUs, not {}", cpus.len());
     let mut executors = vec![
-        ("dagtime `best`", Executor::Ours(Policy::Best), Some(1.05)),
-        ("dagtime `paths`", Executor::Ours(Policy::Paths), Some(1.2)),
+        ("dagtime `best`", Executor::Ours(Policy::Best, false), Some(1.05)),
+        ("dagtime `paths`", Executor::Ours(Policy::Paths, false), Some(1.2)),
+        ("dagtime `best`, the caller runs nodes", Executor::Ours(Policy::Best, true), Some(1.05)),
+        ("dagtime `paths`, the caller runs nodes", Executor::Ours(Policy::Paths, true), Some(1.2)),
         ("rayon, `install`", Executor::RayonInstall, None),
         ("rayon, `in_place_scope`", Executor::RayonInPlace, None),
         ("rayon, the caller in the pool", Executor::RayonMember, None),
