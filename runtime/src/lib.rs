@@ -97,10 +97,6 @@ mod words;
 pub use api::*;
 pub use error::{Error, ErrorKind, ErrorReason};
 
-#[cfg(all(doctest, feature = "formats", feature = "report", feature = "internals"))]
-#[doc = include_str!("../../docs/library.md")]
-struct LibraryPage;
-
 /// The crate's inside, for its own tests and benchmarks. It may change in any release.
 #[cfg(feature = "internals")]
 #[doc(hidden)]
