@@ -1,6 +1,7 @@
-//! What a profile's costs add to the reservations of one partition, and the test of the result.
+//! Adds the platform's costs to the reservations of one partition, and tests whether they still
+//! fit.
 //!
-//! `docs/admission.md` derives each term. Without a profile, all are zero.
+//! `docs/admission.md` derives each term. Without a platform profile, all are zero.
 
 use super::demand::{Demand, Overload, edf_test};
 use super::response::edf_response;
@@ -143,7 +144,8 @@ impl Charges {
         let stall = self.stretched(self.costs.stall_ns);
         let demands = self.demands(members, budgets);
         edf_test(&demands, effort).map_err(|overload| match overload {
-            // People think in the deadlines that they gave, so the stall is shown as demand.
+            // A refusal should name the deadlines that the user gave, so it shows the stall as
+            // extra demand, not as an earlier deadline.
             Overload::Window { window, demand } => {
                 let shortest = members.iter().map(|member| member.deadline).min().unwrap_or(0);
                 let window = if window == 0 { shortest.into() } else { window + u128::from(stall) };
