@@ -44,8 +44,9 @@ fn a_gang_does_not_wait_for_its_own_cores() {
 
 #[test]
 fn a_gang_is_refused_if_its_steps_would_make_an_earlier_partition_miss() {
-    // Some attempts place `tight` first, when it still fits.
-    let tasks = |slack| [task("tight", parallel(1, MS), SECOND, MS + slack), wide(8)];
+    // Some attempts place the densest first. Then `tight` still fits, in the second partition.
+    let dense = |name, wcet, slack| task(name, parallel(1, wcet), SECOND, wcet + slack);
+    let tasks = |slack| [dense("first", 100 * MS, 50 * US), dense("tight", MS, slack), wide(8)];
     assert!(plan(&tasks(18 * US), &options(64, KINDS[0])).is_ok());
     assert!(plan(&tasks(18 * US - 1), &options(64, KINDS[0])).is_err());
 }
