@@ -38,6 +38,11 @@ impl PauseDetector {
         let handle = thread_builder("pause", SMALL_STACK).spawn(sleep);
         let handle = Some(handle.map_err(|cause| Error::system(DOING, cause))?);
         let thread = started.recv().map_err(|cause| Error::system(DOING, cause))?;
+        // Its clock must have come to rest before the first mark. Without /proc this cannot wait.
+        let stat = format!("/proc/self/task/{}/stat", thread.id());
+        while std::fs::read_to_string(&stat).is_ok_and(|stat| stat.contains(") R ")) {
+            std::thread::sleep(std::time::Duration::from_micros(50));
+        }
         Ok(Self { thread, done, handle })
     }
 

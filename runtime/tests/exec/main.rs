@@ -3,6 +3,7 @@
 //!
 //! `DAGTIME_TEST_CPUS=2-7` names the CPUs; by default they are two of the allowed ones.
 
+mod claims;
 #[path = "../common/mod.rs"]
 mod common;
 mod faults;
@@ -11,4 +12,3 @@ mod preemption;
 mod releases;
 mod reservations;
 mod stage;
-mod stealing;

@@ -28,14 +28,17 @@ fn pause(seconds: &str) {
 }
 
 #[test]
-fn a_pause_in_a_node_is_no_hang() {
-    alone("pauses::a_pause_in_a_node_is_no_hang", || {
+fn a_pause_in_a_node_is_neither_a_hang_nor_the_nodes_own_time() {
+    alone("pauses::a_pause_in_a_node_is_neither_a_hang_nor_the_nodes_own_time", || {
         let node = body(|_, _| {
             pause("1");
             Ok(())
         });
         let rules = Rules { hang_limit: Some(600 * MILLISECOND), ..jobs(1) };
-        run(plan(1, &[], Policy::Paths, MILLISECOND), vec![node], rules).assert_completed(1);
+        let log = run(plan(1, &[], Policy::Paths, MILLISECOND), vec![node], rules);
+        log.assert_completed(1);
+        let slice = log.slices[0];
+        assert!(slice.end - slice.start - slice.work >= 900 * MILLISECOND, "{slice:?}");
     });
 }
 

@@ -152,3 +152,26 @@ fn a_preempted_node_that_ends_while_its_preemptor_blocks_is_counted_once() {
         2 + cores
     );
 }
+
+#[test]
+fn a_node_shorter_than_a_preemption_is_left_to_finish() {
+    let Some(_turn) = realtime() else { return };
+    let cores = cpus().len();
+    let (highs, started): &(Counter, Flag) = shared();
+    let nodes = body(move |node, _| match node {
+        LOW => {
+            started.raise();
+            until("high nodes had the other cores", || highs.get() >= cores - 1)?;
+            std::thread::sleep(std::time::Duration::from_millis(20));
+            highs.tally()
+        }
+        GATE => until("the low node ran", || started.is_up()),
+        _ => highs.meet(cores),
+    });
+    let mut plan = crowd(true);
+    let graph = &mut plan.tasks[0].schedule.graph;
+    *graph = graph.with_wcets(|node| if node == LOW { 1000 } else { SECOND }).unwrap();
+    let log = run(plan, vec![nodes], jobs(1));
+    log.assert_completed(1);
+    assert_eq!(log.slices.len(), 2 + cores);
+}

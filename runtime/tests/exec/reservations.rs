@@ -207,3 +207,15 @@ fn each_overlapping_job_has_reservations_of_its_own() {
     log.assert_completed(2);
     assert!(log.slices.iter().all(|slice| slice.core as u64 == slice.job && !slice.background));
 }
+
+#[test]
+fn a_job_out_of_budget_gets_every_free_core_although_a_step_wakes_only_one() {
+    let Some(_turn) = realtime() else { return };
+    let (cores, met) = (cpus().len(), shared::<Counter>());
+    let tasks = vec![task(cores, SECOND, &[(0, 1, MILLISECOND)])];
+    let nodes = body(move |_, _| met.meet(cores));
+    let log = run(reserved(ReservationKind::Ordinary, tasks), vec![nodes], jobs(1));
+    log.assert_completed(1);
+    let last = log.slices.iter().filter(|slice| slice.ending == Ending::Finished);
+    assert_eq!(last.filter(|slice| slice.background).count(), cores);
+}

@@ -29,6 +29,9 @@ pub enum Cores {
     One,
     /// All, but a thread of higher priority holds the one with this index most of the time.
     Held(usize),
+    /// Only the first, while the second is held. If this is slower than `One`, the host gives less
+    /// to one virtual CPU while the other is busy, and no executor can do better.
+    BesideHeld,
 }
 
 impl fmt::Display for Cores {
@@ -36,6 +39,7 @@ impl fmt::Display for Cores {
         match self {
             Self::All => f.write_str("all"),
             Self::One => f.write_str("one"),
+            Self::BesideHeld => f.write_str("one, the other held"),
             Self::Held(index) => write!(f, "core {index} held"),
         }
     }
@@ -143,11 +147,13 @@ impl Cell {
                 if round * bursts % rounds >= bursts {
                     continue;
                 }
-                let own = if series.cores == Cores::One { &cpus[..1] } else { cpus };
+                let alone = matches!(series.cores, Cores::One | Cores::BesideHeld);
+                let own = if alone { &cpus[..1] } else { cpus };
                 let burst = self.burst(series.release, series.jobs.div_ceil(bursts), own);
                 let run = || series.executor.run(&burst);
                 let sample = rested(|| match series.cores {
                     Cores::Held(index) => hog::holding(cpus[index], run),
+                    Cores::BesideHeld => hog::holding(cpus[1], run),
                     Cores::All | Cores::One => run(),
                 })?;
                 if let Some(filters) = &burst.work.filters {

@@ -19,6 +19,7 @@ use clap::{Parser, ValueEnum};
 use dagtime::internals::formats::parse_duration;
 use dagtime::internals::model::{MICROSECOND, MILLISECOND, Nanos};
 use dagtime::internals::os;
+use dagtime_bench::steal::Steal;
 
 use burst::Release;
 use cell::{Cell, Cores};
@@ -127,8 +128,10 @@ fn main() -> Result<()> {
     let mut verdicts = Vec::new();
     for &target in args.targets() {
         for mut cell in target.cells(&setup)? {
+            let steal = Steal::start()?;
             cell.measure(&cpus)?;
             page.add(&tables::cell(&cell));
+            page.add(&format!("The host took {:.1}% of the CPUs' time.\n\n", steal.percent()?));
             verdicts.extend(target.judge(&cell, cpus.len())?);
             cells.push(cell);
         }

@@ -119,7 +119,7 @@ impl Target {
                 };
                 match self {
                     Self::HeldCore if executor.is_ours() && cores > 1 => {
-                        let all = [Cores::One, Cores::Held(0), Cores::Held(1)];
+                        let all = [Cores::One, Cores::BesideHeld, Cores::Held(0), Cores::Held(1)];
                         all.into_iter().for_each(|cores| add(Early, cores, 450));
                     }
                     Self::ShortNodes => add(Early, Cores::All, 800),
@@ -155,7 +155,7 @@ impl Target {
                 }));
             };
             match (self, policy) {
-                (Self::HeldCore, _) if series.cores != Cores::One => {
+                (Self::HeldCore, _) if matches!(series.cores, Cores::Held(_)) => {
                     let alone = cell.find(series.executor.name, Early, Cores::One);
                     let alone = alone.map(|alone| (median(alone), "on one core"));
                     add(&format!("p50, {}", series.cores), median(series), alone, 1.5);

@@ -1,8 +1,11 @@
-//! Work stealing, which runs the policies `stealing` and `shaped`.
+//! Cores claim ready nodes, so none waits for a core that is away.
+
+use std::sync::Arc;
 
 use dagtime::internals::analysis::Policy;
 use dagtime::internals::dispatch::{Releases, Rules, Stall};
-use dagtime::internals::model::MILLISECOND;
+use dagtime::internals::exec::Synthetic;
+use dagtime::internals::model::{Actual, MILLISECOND, Workload};
 use dagtime::internals::os::{self, Class};
 
 use crate::common::realtime;
@@ -12,7 +15,6 @@ use crate::stage::{Counter, Flag, Log, body, cpu, cpus, jobs, plan, run, shared,
 fn idle_cores_take_what_one_node_releases() {
     let Some(_turn) = realtime() else { return };
     let cores = cpus().len();
-    // The wider graph needs deques.
     for width in [cores, cores + 1] {
         let edges: Vec<_> = (1..=width).map(|node| (0, node)).collect();
         let met: &Counter = shared();
@@ -41,7 +43,8 @@ fn a_fan_wider_than_a_deque_runs_each_node_once() {
 #[test]
 fn a_job_ends_without_a_core_that_never_comes_and_records_its_absence() {
     let Some(_turn) = realtime() else { return };
-    [Policy::Stealing, Policy::Shaped].into_iter().for_each(run_without_the_last_core);
+    use Policy::*;
+    [Paths, PathsNp, Ranked, Shaped, Stealing].into_iter().for_each(run_without_the_last_core);
 }
 
 fn run_without_the_last_core(policy: Policy) {
@@ -69,7 +72,7 @@ fn run_without_the_last_core(policy: Policy) {
 }
 
 #[test]
-fn a_runner_that_loses_its_core_while_idle_records_that() {
+fn a_worker_that_loses_its_core_while_idle_records_that() {
     let Some(_turn) = realtime() else { return };
     let cpus = cpus();
     let [met, busy]: &[Counter; 2] = shared();
@@ -128,4 +131,18 @@ fn slices_name_their_cores_whichever_ended_the_job_before() {
     for slice in &log.slices {
         assert_eq!(cpus[slice.core], places[slice.job as usize * cores + slice.node].get());
     }
+}
+
+#[test]
+fn a_synthetic_node_gets_through_its_memory_even_if_that_takes_longer_than_its_wcet() {
+    let Some(_turn) = realtime() else { return };
+    let mut plan = plan(2, &[(0, 1)], Policy::Paths, MILLISECOND);
+    let task = &mut plan.tasks[0].task;
+    (0..2).for_each(|node| task.set_actual(node, Actual::Fixed(0)));
+    task.set_memory(1, 1 << 20);
+    let nodes = Arc::new(Synthetic::new(task, 0, Workload::default()));
+    let log = run(plan, vec![nodes], jobs(1));
+    let [plain, heavy] = [0, 1].map(|node| log.slices_of(0, node)[0].work);
+    // No machine writes a thousand blocks, and reads the clock after each, in a microsecond.
+    assert!(plain == 0 && heavy > 1000, "{plain} {heavy}");
 }
