@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::model::{MILLISECOND, Nanos, SECOND};
 use crate::os::{KeepAwake, Machine};
 use forecast::Forecast;
-use statistics::{median, undisturbed};
+use statistics::{leave_out_stalls, median, undisturbed};
 use testbed::Testbed;
 
 /// How long to measure, and so what can be learnt.
@@ -70,8 +70,9 @@ pub fn measure(cpus: &[usize], conditions: Conditions, effort: Effort) -> Result
         migration_ns: typical(|round| round.migration_ns),
         ..Platform::default()
     };
-    if effort != Effort::Short {
-        forecast.apply(&mut platform);
+    match effort {
+        Effort::Short => leave_out_stalls(&mut platform),
+        _ => forecast.apply(&mut platform),
     }
     let budget = Machine::inspect(cpus).realtime_budget().filter(|_| realtime);
     platform.realtime_budget_ns = budget.map(|budget| (budget.runtime_ns, budget.period_ns));

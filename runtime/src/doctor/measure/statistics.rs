@@ -1,5 +1,6 @@
 //! From samples to the runtime's own costs.
 
+use crate::analysis::Platform;
 use crate::model::{MICROSECOND, Nanos};
 
 /// The runtime does the same work each time. A sample that takes this many times as long as a quick
@@ -21,6 +22,22 @@ pub fn undisturbed(samples: &[Nanos], percent: usize) -> Nanos {
     samples[(count * percent).div_ceil(100) - 1]
 }
 
+/// A busy host can disturb every sample of a short measurement. A run records anything that takes
+/// as long as these limits as a stall, so no more than they allow is the runtime's own cost.
+pub fn leave_out_stalls(platform: &mut Platform) {
+    let Platform { wake_ns, release_ns, preemption_ns, migration_ns, handoff_ns, .. } = platform;
+    let limits = [
+        (wake_ns, 150),
+        (release_ns, 50),
+        (preemption_ns, 50),
+        (migration_ns, 50),
+        (handoff_ns, 10),
+    ];
+    for (cost, most) in limits {
+        *cost = (*cost).min(most * MICROSECOND);
+    }
+}
+
 fn sorted(samples: &[Nanos]) -> Vec<Nanos> {
     let mut samples = samples.to_vec();
     samples.sort_unstable();
@@ -30,6 +47,13 @@ fn sorted(samples: &[Nanos]) -> Vec<Nanos> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_cost_of_which_every_sample_was_stalled_stays_small() {
+        let mut platform = Platform { wake_ns: 4_000_000, handoff_ns: 300, ..Platform::default() };
+        leave_out_stalls(&mut platform);
+        assert_eq!((platform.wake_ns, platform.handoff_ns), (150_000, 300));
+    }
 
     #[test]
     fn stalls_do_not_move_a_cost() {
