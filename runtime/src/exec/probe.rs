@@ -165,13 +165,20 @@ impl<'a> Probe<'a> {
         self.meter.iter_mut().filter(|_| slept).for_each(Meter::slept);
     }
 
+    /// Gets the meter ready for a node. Returns the time then, and since when the worker had been
+    /// stalled, if it was: before `now`, or in the meter's system calls.
+    #[inline(always)]
+    fn prepare(&mut self, now: Nanos) -> Option<(Nanos, Option<Nanos>)> {
+        let ready = self.meter.as_mut()?.prepare(now);
+        let checked = if ready > now + SPIN_GAP { ready } else { now };
+        Some((ready, self.all.stalled_since(self.worker, checked)))
+    }
+
     /// The worker is awake at `now`, with no node. Returns the stall that this ends, if any.
     #[inline]
     pub fn idle(&mut self, now: Nanos, looked: bool) -> Option<Record> {
-        let meter = self.meter.as_mut()?;
-        let stalled = self.all.stalled_since(self.worker, now);
         // Before the first release the run's clock stands still, and cannot date a reading.
-        let now = if now > 0 { meter.prepare(now) } else { now };
+        let (now, stalled) = if now > 0 { self.prepare(now)? } else { (now, None) };
         self.mark(now, SPIN_GAP);
         self.last = if looked { Last::Look } else { Last::Nothing };
         stalled.map(|since| Record::Stall(since, now))
@@ -180,7 +187,6 @@ impl<'a> Probe<'a> {
     /// A node is about to start. `same_job` says whether the worker's last one was of its job.
     #[inline(always)]
     pub fn start(&mut self, job: &JobInfo, node: &Node, same_job: bool) -> Timing {
-        let Some(meter) = &mut self.meter else { return Timing::default() };
         let (now, decided) = match self.last {
             // To save reading the clock, a fine node counts from the end of the one before. None of
             // its predecessors can have ended later.
@@ -195,11 +201,10 @@ impl<'a> Probe<'a> {
             Last::Nothing => (self.all.clock.now(), job.activated),
             Last::Look => (self.all.clock.now(), NEVER),
         };
-        let stalled = self.all.stalled_since(self.worker, now);
-        let start = meter.prepare(now);
+        let Some((start, stalled)) = self.prepare(now) else { return Timing::default() };
         let decided = decided.max(self.pulse.due.load(Relaxed)).min(start);
         self.pulse.decided.store(decided, Relaxed);
-        self.pulse.cpu.store(meter.cpu_at(start), Relaxed);
+        self.pulse.cpu.store(self.meter.as_ref().map_or(0, |it| it.cpu_at(start)), Relaxed);
         self.pulse.start.store(start, Release);
         Timing { decided, start, end: start, work: 0, stalled }
     }
