@@ -46,7 +46,10 @@ impl Block {
 impl Synthetic {
     /// The nodes of `task`, which is task number `index` of its run.
     pub fn new(task: &Task, index: usize, workload: Workload) -> Self {
-        let longest_step = (20 * clock_step()).max(2 * MICROSECOND);
+        let block = task.dag().nodes().any(|node| task.memory(node) > 0).then(Block::new);
+        // A block that is in no cache takes longer than this warm one.
+        let least = if block.is_some() { 5 } else { 2 } * MICROSECOND;
+        let longest_step = (20 * clock_step(block.as_ref())).max(least);
         let blocks = |node| task.memory(node).div_ceil(size_of::<Block>() as u64);
         let memory =
             task.dag().nodes().map(|node| (0..blocks(node)).map(|_| Block::new()).collect());
@@ -54,10 +57,11 @@ impl Synthetic {
     }
 }
 
-/// The median time between two different readings of the clock.
-fn clock_step() -> Nanos {
+/// The median time between two different readings of the clock, with a touch of `block` between.
+fn clock_step(block: Option<&Block>) -> Nanos {
     let mut steps = [0; 31].map(|_: Nanos| {
         let before = os::now();
+        block.inspect(|block| block.touch());
         std::iter::repeat_with(os::now).find(|&now| now > before).unwrap_or(before) - before
     });
     steps.sort_unstable();
