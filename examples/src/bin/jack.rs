@@ -100,20 +100,21 @@ struct Effect {
 impl jack::ProcessHandler for Effect {
     /// JACK calls this on its real-time thread. Nothing in it allocates.
     fn process(&mut self, _: &Client, scope: &ProcessScope) -> Control {
-        let input = <&Block>::try_from(self.input.as_slice(scope));
+        // A copy, since after an xrun the next cycle overwrites the port while this one still runs.
+        let input = Block::try_from(self.input.as_slice(scope));
         let (Ok(input), Ok(output)) =
             (input, <&mut Block>::try_from(self.output.as_mut_slice(scope)))
         else {
             return Control::Quit;
         };
-        match self.caller.call(TIMEOUT, |block| *block = *input) {
+        match self.caller.call(TIMEOUT, |block| *block = input) {
             Ok(reply) => *output = reply.value().copied().unwrap_or([0.0; FRAMES]),
             Err(error) => {
                 output.fill(0.0);
                 self.first_error.get_or_insert(error);
             }
         }
-        self.heard.push(*input);
+        self.heard.push(input);
         self.played.push(*output);
         if self.heard.len() < self.heard.capacity() { Control::Continue } else { Control::Quit }
     }

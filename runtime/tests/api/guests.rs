@@ -84,9 +84,7 @@ fn a_plan_that_stops_nodes_takes_no_caller_and_says_so() {
     type Build = fn(Task) -> Builder;
     let obstacles: [(&str, Build); 4] = [
         ("reservation", |task| builder(task, 1).reservation(ReservationKind::Gang)),
-        ("overlap", |task| {
-            builder(task.period(us(280)).deadline(ms(1)), 2).require_deadlines(false)
-        }),
+        ("overlap", |task| builder(task.deadline(ms(2000)), 1).policy(Policy::Paths)),
         ("preempt", |task| builder(task, 1).policy(Policy::Ranked)),
         ("stealing", |task| builder(task, 1).policy(Policy::Stealing)),
     ];
