@@ -26,6 +26,11 @@ impl Clock {
         os::now().saturating_sub(self.origin.load(Relaxed))
     }
 
+    /// Whether time 0 has come.
+    pub fn has_begun(&self) -> bool {
+        os::now() >= self.origin.load(Relaxed)
+    }
+
     /// A time of the run on the monotonic clock; `None` for never.
     #[inline]
     pub fn monotonic(&self, time: Nanos) -> Option<Nanos> {

@@ -203,7 +203,9 @@ impl<'a> Worker<'a> {
     fn enter(&mut self, slot: SlotId) -> bool {
         let info = self.shared.scheduler.job(slot);
         // It may have been dispatched ahead of its release.
-        while self.reached < info.activated {
+        while self.reached < info.activated
+            || self.reached == 0 && !self.shared.probes.clock.has_begun()
+        {
             self.reached = self.context.now();
         }
         std::mem::replace(&mut self.context.info, info) == info

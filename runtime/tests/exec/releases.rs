@@ -136,3 +136,16 @@ fn ordinary_threads_run_a_plan_without_preemption() {
     Log::collect(started.unwrap().1).assert_completed(10);
     assert_eq!(runs.get(), 30);
 }
+
+#[test]
+fn the_first_job_does_not_start_before_the_runs_time_does() {
+    let Some(_turn) = realtime() else { return };
+    for _ in 0..10 {
+        let node = body(|_, _| {
+            let began = std::time::Instant::now();
+            until("a millisecond had passed", || began.elapsed() >= Duration::from_millis(1))
+        });
+        let log = run(plan(1, &[], Policy::Paths, SECOND), vec![node], jobs(1));
+        assert!(log.jobs[0].end >= MILLISECOND, "{:?}", log.jobs);
+    }
+}
