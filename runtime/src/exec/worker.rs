@@ -20,6 +20,9 @@ use crate::os::{self, Thread};
 /// The first core dispatches a release this far ahead, which takes the cost of cold caches out of
 /// the job. The others do if it has not by half of this.
 const AHEAD: Nanos = 60 * MICROSECOND;
+/// The other cores begin a job this much later than the first. Its nodes then tend to fall to the
+/// same cores as in the last job, whose caches have their data.
+const STAGGER: Nanos = 600;
 /// An idle worker yields after this many looks, about a millisecond's. Under `SCHED_FIFO` that lets
 /// in only threads of equal priority, such as the workers of another run on the same core.
 const LOOKS_A_TURN: u32 = 1 << 14;
@@ -334,7 +337,8 @@ impl<'a> Worker<'a> {
     /// Waits while idle workers are to claim nothing, and leaves shared memory alone meanwhile.
     #[inline]
     fn hold_back(&mut self, seat: &mut Seat) {
-        while let time = self.shared.idle_until.load(Relaxed)
+        let stagger = if seat.core() == CoreId(0) { 0 } else { STAGGER };
+        while let time = self.shared.idle_until.load(Relaxed) + stagger
             && self.reached < time
         {
             while self.reached < time {
