@@ -48,6 +48,24 @@ pub extern "C" fn dagtime_link_free(link: Option<Box<Link>>) {
     drop(link);
 }
 
+/// Checks the arguments that join a node to a link, and hands them to `join`.
+///
+/// # Safety
+///
+/// `node` is null or a C string.
+unsafe fn join_link(
+    task: Option<&mut Task>,
+    node: *const c_char,
+    link: Option<&Link>,
+    join: impl FnOnce(&mut dagtime::Task, &str, &Link) -> Result<(), dagtime::Error>,
+) -> Status {
+    guard(|| {
+        let (task, link) = (required(task, "task")?.get()?, required(link, "link")?);
+        // SAFETY: the caller's contract.
+        Ok(join(task, unsafe { text(node, "node") }?, link)?)
+    })
+}
+
 /// Makes a node the link's one writer; see dagtime_context_write_link(). This is also how a link of
 /// a task file comes to carry values.
 #[unsafe(no_mangle)]
@@ -56,11 +74,12 @@ pub unsafe extern "C" fn dagtime_task_write_link(
     node: *const c_char,
     link: Option<&Link>,
 ) -> Status {
-    guard(|| {
-        let (task, link) = (required(task, "task")?.get()?, required(link, "link")?);
-        // SAFETY: the header's contract.
-        Ok(task.write_link(unsafe { text(node, "node") }?, link.link, link.initial.clone())?)
-    })
+    // SAFETY: the header's contract.
+    unsafe {
+        join_link(task, node, link, |task, node, it| {
+            task.write_link(node, it.link, it.initial.clone())
+        })
+    }
 }
 
 /// Makes a node a reader of the link; see dagtime_context_read_link(). A link without exactly one
@@ -71,11 +90,8 @@ pub unsafe extern "C" fn dagtime_task_read_link(
     node: *const c_char,
     link: Option<&Link>,
 ) -> Status {
-    guard(|| {
-        let (task, link) = (required(task, "task")?.get()?, required(link, "link")?);
-        // SAFETY: the header's contract.
-        Ok(task.read_link(unsafe { text(node, "node") }?, link.link)?)
-    })
+    // SAFETY: the header's contract.
+    unsafe { join_link(task, node, link, |task, node, it| task.read_link(node, it.link)) }
 }
 
 /// The value that this job will publish if it completes, to update in place until the node returns.
