@@ -25,6 +25,9 @@ Examples:
 const SHOWN_PATHS: usize = 16;
 const SHOWN_NODES: usize = 12;
 
+/// The closing answer is wrapped to this many columns.
+const WIDTH: usize = 100;
+
 /// Compare the policies' response-time bounds, for each task alone on its cores
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -74,6 +77,30 @@ struct Analysis<'a> {
     policies: Vec<Guarantee>,
     /// The policy that `best` picks.
     best: Policy,
+}
+
+/// Whether a task is sure to meet its deadline.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Meets {
+    Yes,
+    /// Only a job that finds no earlier one unfinished is.
+    OneJob,
+    No,
+}
+
+/// The bound that is held against the deadline, and its name.
+fn deciding_bound(offer: &Guarantee) -> (Nanos, &'static str) {
+    match (offer.throttled_bound_ns, offer.platform_bound_ns) {
+        (Some(bound), _) => (bound, "platform bound with the kernel's throttling"),
+        (None, Some(bound)) => (bound, "platform bound"),
+        (None, None) => (offer.bound_ns, "bound"),
+    }
+}
+
+/// A last paragraph, with each sentence on lines of its own.
+fn closing(sentences: &[String]) -> String {
+    let lines = sentences.iter().flat_map(|sentence| output::wrap(sentence, WIDTH));
+    format!("\n{}\n", lines.collect::<Vec<_>>().join("\n"))
 }
 
 fn fewest_cell(offer: &Guarantee) -> String {
@@ -154,15 +181,74 @@ impl Analysis<'_> {
         self.policies.iter().find(|offer| offer.policy == self.policy)
     }
 
-    /// Whether a policy is sure to meet the deadline.
-    fn verdict(&self, offer: &Guarantee) -> &'static str {
-        let bound = offer.throttled_bound_ns.or(offer.platform_bound_ns).unwrap_or(offer.bound_ns);
-        match self.deadline_ns {
+    /// Whether a policy is sure to meet the deadline, if there is one.
+    fn meets(&self, offer: &Guarantee) -> Option<Meets> {
+        let bound = deciding_bound(offer).0;
+        let queues = self.period_ns.is_some_and(|period| bound + self.jitter_ns > period);
+        Some(match bound > self.deadline_ns? {
+            true => Meets::No,
+            false if queues => Meets::OneJob,
+            false => Meets::Yes,
+        })
+    }
+
+    /// The same for a table.
+    fn meets_cell(&self, offer: &Guarantee) -> &'static str {
+        match self.meets(offer) {
             None => "-",
-            Some(deadline) if bound > deadline => "no",
-            _ if self.period_ns.is_some_and(|period| bound + self.jitter_ns > period) => "one job",
-            _ => "yes",
+            Some(Meets::No) => "no",
+            Some(Meets::OneJob) => "one job",
+            Some(Meets::Yes) => "yes",
         }
+    }
+
+    /// The same in sentences, for the chosen policy.
+    fn answer(&self) -> Vec<String> {
+        let name = self.name;
+        let known =
+            self.chosen().and_then(|offer| Some((offer, self.meets(offer)?, self.deadline_ns?)));
+        let Some((offer, meets, deadline)) = known else {
+            return vec![format!(
+                "Task `{name}` has no deadline to meet; --deadline gives it one."
+            )];
+        };
+        let (bound, kind) = deciding_bound(offer);
+        let outcome = match meets {
+            Meets::Yes => "meets its deadline",
+            Meets::No => "is not sure to meet its deadline",
+            Meets::OneJob => "is sure to meet its deadline only for a single job",
+        };
+        let (policy, cores) = (self.policy, count(self.cores, "core"));
+        let [bound, limit] = [bound, deadline].map(format_time);
+        let mut sentences = vec![
+            format!("On {cores} under `{policy}`, task `{name}` {outcome}."),
+            format!("Its {kind} is {bound}, and its deadline is {limit}."),
+        ];
+        if meets == Meets::OneJob {
+            sentences
+                .push("The next release can come within that bound, so jobs can queue.".into());
+        }
+        if meets != Meets::Yes {
+            sentences.extend(self.remedy(offer, deadline));
+        }
+        sentences
+    }
+
+    /// What would let every job meet the deadline, where the `chosen` policy does not.
+    fn remedy(&self, chosen: &Guarantee, deadline: Nanos) -> Option<String> {
+        let sure = self.policies.iter().filter(|offer| self.meets(offer) == Some(Meets::Yes));
+        let other = sure.min_by_key(|offer| (deciding_bound(offer).0, offer.policy != self.best));
+        if let Some(other) = other {
+            return Some(format!("`--policy {}` would meet it on these cores.", other.policy));
+        }
+        if self.longest_path_ns > deadline {
+            let path = format_time(self.longest_path_ns);
+            return Some(format!("No number of cores is enough: its longest path takes {path}."));
+        }
+        let more = |&cores: &usize| cores > self.cores && !chosen.fewest_cores_one_job;
+        let cores = count(chosen.fewest_cores.filter(more)?, "core");
+        let proviso = self.platform_bound_ns.map_or("", |_| ", if the platform cost nothing");
+        Some(format!("{cores} would meet it{proviso}."))
     }
 
     fn policy_table(&self) -> Table {
@@ -189,7 +275,7 @@ impl Analysis<'_> {
                 format_time(offer.bound_ns),
                 format!("+{over:.1}%"),
                 time_or_dash(offer.platform_bound_ns),
-                self.verdict(offer).into(),
+                self.meets_cell(offer).into(),
                 fewest_cell(offer),
                 offer.bound_name.into(),
             ];
@@ -199,7 +285,7 @@ impl Analysis<'_> {
     }
 }
 
-/// One task: its graph, the policies side by side, and the chosen one's paths.
+/// One task: its graph, the policies side by side, the chosen one's paths, and the answer.
 fn in_full(task: &Analysis) -> String {
     let Bounds { lower_ns, federated_ns, npca_ns, npca_non_preemptive_ns, .. } = task.bounds;
     let timing =
@@ -246,7 +332,7 @@ fn in_full(task: &Analysis) -> String {
     if let left @ 1.. = lines.count() {
         _ = writeln!(text, "  and {left} more, which --json lists");
     }
-    text
+    text + &closing(&task.answer())
 }
 
 fn abridged(path: &[&str]) -> String {
@@ -271,16 +357,29 @@ fn in_rows(tasks: &[Analysis], options: &PlanOptions) -> String {
         let bounds = [task.bounds.lower_ns].into_iter().chain(bounds).chain(task.platform_bound_ns);
         let chosen = task.chosen();
         let fewest = task.deadline_ns.and(chosen).map_or_else(|| "-".into(), fewest_cell);
-        let verdict = chosen.map_or("-", |offer| task.verdict(offer)).into();
+        let verdict = chosen.map_or("-", |offer| task.meets_cell(offer)).into();
         let deadline = [time_or_dash(task.deadline_ns), verdict, fewest];
         table.row(graph.into_iter().chain(bounds.map(format_time)).chain(deadline));
     }
     format!(
         "Bounds for each task alone on {}, by policy. {}\"met\" and \"fewest cores\" assume \
-         --policy {}.\n\n{table}{}",
+         --policy {}.\n\n{table}{}{}",
         count(options.cores, "core"),
         if charged { "\"on platform\", " } else { "" },
         options.policy,
         footnote(tasks.iter().filter_map(Analysis::chosen)),
+        batch_answer(tasks, options).unwrap_or_default(),
     )
+}
+
+/// How many tasks meet their deadlines, if any has one.
+fn batch_answer(tasks: &[Analysis], options: &PlanOptions) -> Option<String> {
+    let answers = Vec::from_iter(tasks.iter().filter_map(|task| task.meets(task.chosen()?)));
+    let met = answers.iter().filter(|&&meets| meets == Meets::Yes).count();
+    let sentence = format!(
+        "The deadline is sure to be met for {met} of {} with a deadline, each alone on {}.",
+        count(answers.len(), "task"),
+        count(options.cores, "core")
+    );
+    (!answers.is_empty()).then(|| closing(&[sentence]))
 }

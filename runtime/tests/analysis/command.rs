@@ -78,8 +78,41 @@ The paper's bounds: federated 14 ms, npca 14 ms, npca non-preemptive 18 ms
 
 Policy paths: bound 14 ms, with 1 path at the low level
   n0 -> n6 -> n4 -> n5
+
+On 2 cores under `paths`, task `figure` is not sure to meet its deadline.
+Its bound is 14 ms, and its deadline is 13 ms.
+`--policy shaped` would meet it on these cores.
 ";
     assert_eq!(text(&[figure()], &["--cores=2", "--period=13ms"]), expected);
+}
+
+/// The last paragraph, on one line.
+fn answer(tasks: &[Task], options: &[&str]) -> String {
+    text(tasks, options).rsplit("\n\n").next().unwrap().trim_end().replace('\n', " ")
+}
+
+#[test]
+fn the_last_sentences_say_whether_the_deadline_is_met() {
+    let of = |options: &str| answer(&[figure()], &Vec::from_iter(options.split(' ')));
+    assert_eq!(of("--cores=2"), "Task `figure` has no deadline to meet; --deadline gives it one.");
+    assert_eq!(
+        of("--cores=2 --period=14ms"),
+        "On 2 cores under `paths`, task `figure` meets its deadline. Its bound is 14 ms, and its \
+         deadline is 14 ms."
+    );
+    for (options, end) in [
+        ("--cores=1 --period=13ms", "is 13 ms. 3 cores would meet it."),
+        ("--cores=4 --period=9ms", "No number of cores is enough: its longest path takes 10 ms."),
+        ("--cores=2 --period=5ms --deadline=20ms", "within that bound, so jobs can queue."),
+    ] {
+        assert!(of(options).ends_with(end), "{}", of(options));
+    }
+
+    let short = Task::new("short", Dag::numbered(&[MILLISECOND], &[]).unwrap());
+    assert_eq!(
+        answer(&[figure(), short], &["--cores=2", "--period=13ms"]),
+        "The deadline is sure to be met for 1 of 2 tasks with a deadline, each alone on 2 cores."
+    );
 }
 
 #[test]
@@ -118,6 +151,8 @@ fn a_profile_adds_the_platform_bound() {
     save_profile(&file, &Profile::new(&platform, &Machine::default(), Default::default())).unwrap();
     let task = first_task(figure(), &["--cores=4", "--platform", file.to_str().unwrap()]);
     assert_eq!([&task["bound_ns"], &task["platform_bound_ns"]], [10_000_000, 10_000_540]);
+    let options = ["--cores=4", "--period=11ms", "--platform", file.to_str().unwrap()];
+    assert!(answer(&[figure()], &options).contains("Its platform bound is 10.001 ms"));
 }
 
 #[test]
