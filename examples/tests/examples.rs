@@ -74,6 +74,7 @@ fn the_two_rate_example_brakes_and_fits_the_guide() {
     let Some(_turn) = common::realtime() else { return };
     let out = run(env!("CARGO_BIN_EXE_two_rates"), "", Path::new("."));
     assert!(out.contains("braking at ") && out.contains("chain braking: latency bound"), "{out}");
+    assert!(out.contains("lidar: 8 of 8 jobs") && !out.contains("warning:"), "{out}");
 }
 
 #[test]

@@ -24,7 +24,8 @@ fn main() -> Result<(), dagtime::Error> {
     let decisions = control.results(brake);
 
     let braking = Chain::new("braking", ["lidar", "control"]).deadline(ms(25));
-    let runtime = Runtime::builder().task(lidar).task(control).chain(braking).cores(2).start()?;
+    let builder = Runtime::builder().task(lidar).task(control).chain(braking).cores(2);
+    let runtime = builder.duration(ms(800)).start()?;
     println!("{}", runtime.analysis());
     for decision in decisions {
         if let Some((true, Some(metres))) = decision.value() {
@@ -32,6 +33,6 @@ fn main() -> Result<(), dagtime::Error> {
             break;
         }
     }
-    println!("{}", runtime.stop()?);
+    println!("{}", runtime.wait()?);
     Ok(())
 }

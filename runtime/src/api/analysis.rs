@@ -159,7 +159,14 @@ impl fmt::Display for TaskAnalysis {
             write!(f, ", platform bound {}", format_time(bound))?;
         }
         let [deadline, period] = [self.plan.deadline, self.plan.period].map(format_time);
-        write!(f, ", deadline {deadline}, period {period}")
+        write!(f, ", deadline {deadline}, period {period}")?;
+        if !self.bounded {
+            return Ok(());
+        }
+        if self.plan.timer_released {
+            write!(f, ", offset {}", format_time(self.plan.offset))?;
+        }
+        write!(f, ", response bound {}", format_time(self.plan.response_bound))
     }
 }
 

@@ -82,7 +82,14 @@ impl ChainSummary {
         self.record.measured
     }
 
-    /// How many of those exceeded the latency bound.
+    /// For how many it was not: their data had not reached the last task by its last job, or their
+    /// records are missing. [`Builder::duration`](crate::Builder::duration) ends all tasks together,
+    /// and so leaves fewer of these than a number of jobs does.
+    pub fn unmeasured(&self) -> u64 {
+        self.record.unmeasured
+    }
+
+    /// How many of the measured latencies exceeded the latency bound.
     pub fn exceeded_bound(&self) -> u64 {
         if self.bounded { self.record.bound_exceeded } else { 0 }
     }
@@ -125,6 +132,7 @@ impl fmt::Display for ChainSummary {
         } else {
             write!(f, "chain {name}: {measured} measured")?;
         }
-        self.record.latency_ns.in_words().map_or(Ok(()), |times| write!(f, "; {times}"))
+        let more = [self.record.latency_ns.in_words(), self.record.unmeasured_text()];
+        more.iter().flatten().try_for_each(|words| write!(f, "; {}", printable(words)))
     }
 }

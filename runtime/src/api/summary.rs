@@ -245,6 +245,9 @@ impl fmt::Display for TaskSummary {
             let bound = format_time(record.checked_bound_ns());
             let kind = if record.platform_bound_ns.is_some() { "platform bound" } else { "bound" };
             write!(f, ", the {kind} of {bound} held for {}", self.bound_held())?;
+            if let late @ 1.. = self.exceeded_bound() {
+                write!(f, " once recorded delays are taken off ({late} took longer with them)")?;
+            }
         }
         if let Some(times) = record.response_ns.in_words() {
             write!(f, "; {times}")?;

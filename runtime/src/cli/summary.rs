@@ -12,6 +12,9 @@ const MOST_COLUMNS: usize = 5;
 /// The verdict is wrapped to this many columns.
 const WIDTH: usize = 100;
 
+/// Why a job can be counted both under "bound held" and as having taken longer than the bound.
+const HELD_NOTE: &str = "\"bound held\" takes each job's recorded delays off first: interference, overruns and backlog.";
+
 /// A row's name, and its cell for a task or a chain. A row with no cell at all is left out.
 type Figure<T> = (&'static str, fn(&T) -> Option<String>);
 
@@ -92,6 +95,10 @@ fn text(runs: &[(String, &Summary)]) -> String {
 
     let note = runs.iter().find_map(|(_, summary)| summary.platform_note());
     let mut remarks = Vec::from_iter(note.map(|note| capitalized(note) + "."));
+    let held_though_late = |summary: &Summary| {
+        summary.tasks.iter().any(|task| task.exceeded() > 0 && task.bound_held > Some(0))
+    };
+    remarks.extend(any(held_though_late).then(|| HELD_NOTE.into()));
     for (policy, summary) in runs {
         let policy = if runs.len() > 1 { format!(" under {policy}") } else { String::new() };
         for task in &summary.tasks {
@@ -99,6 +106,9 @@ fn text(runs: &[(String, &Summary)]) -> String {
                 task.remarks().iter().map(|remark| format!("{}{policy}: {remark}", task.name)),
             );
         }
+        remarks.extend(summary.chains.iter().filter_map(|chain| {
+            Some(format!("chain {}{policy}: {}", chain.name, chain.unmeasured_text()?))
+        }));
     }
     let mut gap = "\n";
     for remark in remarks {
@@ -185,6 +195,7 @@ interference max            9 µs
 bound held        1,200 of 1,200
 deadlines missed               0
 
+\"bound held\" takes each job's recorded delays off first: interference, overruns and backlog.
 a\\u{1b}: jobs that took longer than the bound or the deadline, by cause: stall 2, late-release 1
 ";
         assert_eq!(text(&[("paths".into(), &summary(1))]), expected);

@@ -184,7 +184,10 @@ impl Chain {
                     self.count(time.saturating_sub(release), found);
                 }
             }
-            Origin::Unknown => self.give_up(),
+            Origin::Unknown => {
+                self.totals.unrecorded += self.waiting.len() as u64;
+                self.give_up();
+            }
             _ => {}
         }
     }

@@ -158,6 +158,8 @@ pub struct ChainSummary {
     pub measured: u64,
     /// The others: their data was still on its way at the end, or a record of it is missing.
     pub unmeasured: u64,
+    /// Those of them for which a record is missing.
+    pub unrecorded: u64,
     /// Latencies longer than the bound.
     pub bound_exceeded: u64,
     /// Latencies longer than the deadline.

@@ -173,10 +173,24 @@ impl Summary {
     }
 
     fn worst_overrun(&self) -> Option<String> {
-        let worst = self.tasks.iter().filter_map(|task| Some((task, task.overruns.first()?)));
-        let (task, node) = worst.max_by_key(|(_, node)| node.excess_ns())?;
+        // A node that outlasts the deadline matters most, since no WCET makes room for it.
+        let all = self.tasks.iter().flat_map(|task| {
+            let nodes = task.overruns.iter().rev();
+            nodes.map(move |node| (node.longest_ns > task.deadline_ns, task, node))
+        });
+        let (too_long, task, node) =
+            all.max_by_key(|&(too_long, _, node)| (too_long, node.excess_ns()))?;
+        let advice = match too_long {
+            true => format!(
+                "it alone took up to {}, more than the deadline of {}, so a larger WCET cannot \
+                 help: shorten the node, or split it into parallel ones",
+                format_time(node.longest_ns),
+                format_time(task.deadline_ns)
+            ),
+            false => "raise the WCET, or shorten the node".into(),
+        };
         Some(format!(
-            "Node `{}` of task `{}` overran its WCET in {}, by up to {}; raise the WCET, or shorten the node",
+            "Node `{}` of task `{}` overran its WCET in {}, by up to {}; {advice}",
             node.node,
             task.name,
             count(node.jobs, "job"),

@@ -2,7 +2,7 @@
 
 #[cfg(any(feature = "report", feature = "internals"))]
 use super::NodeOverruns;
-use super::{Causes, Responses, StuckNode, Summary, TaskSummary};
+use super::{Causes, ChainSummary, Responses, StuckNode, Summary, TaskSummary};
 use crate::model::format_time;
 #[cfg(any(feature = "report", feature = "internals"))]
 use crate::os::format_cpus;
@@ -73,6 +73,22 @@ impl Summary {
             ));
         }
         lines
+    }
+}
+
+impl ChainSummary {
+    /// How many releases have no latency and why, if there are any.
+    pub fn unmeasured_text(&self) -> Option<String> {
+        let last = self.tasks.last()?;
+        let undelivered = self.unmeasured.saturating_sub(self.unrecorded);
+        let reasons = [
+            (undelivered, format!("whose data had not reached task `{last}` by its last job")),
+            (self.unrecorded, "whose records were lost, or not made with recording off".into()),
+        ];
+        let given = reasons.iter().filter(|(releases, _)| *releases > 0);
+        let each = given.map(|(releases, why)| format!("{} {why}", count(*releases, "release")));
+        let each = Vec::from_iter(each);
+        (!each.is_empty()).then(|| format!("not measured: {}", each.join(", and ")))
     }
 }
 

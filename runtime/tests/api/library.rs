@@ -80,6 +80,41 @@ fn compared_bounds_are_those_that_each_policy_is_admitted_with() {
 }
 
 #[test]
+fn the_printed_lines_have_offsets_response_bounds_and_what_was_not_measured() {
+    let linked = || {
+        let link = dagtime::Link::<u8>::new();
+        let mut slow = Task::new("slow").period(ms(50));
+        let value = slow.node("write").wcet(ms(2)).writes(0).run(|(), _| ());
+        slow.publish(value, link);
+        let mut fast = Task::new("fast").period(ms(10));
+        fast.node("read").wcet(ms(1)).reads(link).run(|_, ()| ());
+        builder(slow).task(fast).chain(dagtime::Chain::new("c", ["slow", "fast"]).deadline(ms(3)))
+    };
+    let line = linked().analyze().unwrap().tasks()[1].to_string();
+    assert!(line.ends_with("period 10 ms, offset 2 ms, response bound 1 ms"), "{line}");
+
+    let summary = linked().jobs(10).simulate().unwrap();
+    let chain = &summary.chains()[0];
+    assert_eq!((chain.measured(), chain.unmeasured()), (2, 8));
+    let end = "; not measured: 8 releases whose data had not reached task `fast` by its last job";
+    assert!(chain.to_string().ends_with(end), "{chain}");
+}
+
+#[test]
+fn a_bound_that_held_for_late_jobs_says_that_delays_were_taken_off() {
+    let folder = tempfile::tempdir().unwrap();
+    let line = |actual: &str| {
+        let file = folder.path().join("t.toml");
+        let node = format!("nodes.a = {{ wcet = '1ms', actual = '{actual}' }}");
+        std::fs::write(&file, format!("[[task]]\nperiod = '10ms'\n{node}")).unwrap();
+        builder(Task::load(file).unwrap()).jobs(3).simulate().unwrap().tasks()[0].to_string()
+    };
+    assert!(line("1ms").contains("the bound of 1 ms held for 3; p50"), "{}", line("1ms"));
+    let late = "held for 3 once recorded delays are taken off (3 took longer with them); p50";
+    assert!(line("2ms").contains(late), "{}", line("2ms"));
+}
+
+#[test]
 fn budgets_say_how_long_and_where() {
     assert!(builder(wide("alone")).analyze().unwrap().tasks()[0].budgets().is_empty());
     let analyze = |kind| {

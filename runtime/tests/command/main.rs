@@ -270,6 +270,18 @@ fn a_duration_ends_all_tasks_together_and_chains_are_measured() {
 }
 
 #[test]
+fn releases_that_a_chain_never_delivered_are_counted() {
+    let place = Place::new(LINKED);
+    let printed = |end| {
+        String::from_utf8(place.expect(0, &format!("simulate --cores 2 {end}")).stdout).unwrap()
+    };
+    let remark = "\nchain obstacle: not measured: 6 releases whose data had not reached task \
+                  `control` by its last job\n";
+    assert!(printed("--jobs 10").ends_with(remark), "{}", printed("--jobs 10"));
+    assert!(!printed("--duration 500ms").contains("not measured"));
+}
+
+#[test]
 fn several_policies_take_turns_and_each_gets_a_folder() {
     let place = Place::new(&single(r#"wcet = "2ms""#, "10ms"));
     let options = "--cores 1 --jobs 60 --min-execution 0.5 --policy paths,best --json";

@@ -89,6 +89,10 @@ fn a_lost_record_leaves_a_release_unmeasured_and_never_late() {
     events.extend(reader(ended(1, 1, 105, 106), Some(1)));
     let chain = measure(&linked(&[100, 100], None), events);
     assert_eq!((chain.measured, chain.unmeasured, chain.latency_ns.max), (1, 1, Some(6 * MS)));
+    assert_eq!(
+        chain.unmeasured_text().unwrap(),
+        "not measured: 1 release whose records were lost, or not made with recording off"
+    );
 }
 
 #[test]
@@ -105,6 +109,7 @@ fn a_new_turn_counts_on_and_forgets_what_was_on_its_way() {
     }
     let chain = recorder.finish(Closing::default()).chains.remove(0);
     assert_eq!((chain.measured, chain.unmeasured, chain.latency_ns.max), (2, 2, Some(6 * MS)));
+    assert_eq!(chain.unrecorded, 0);
     let links = std::fs::read_to_string(dir.path().join("links.csv")).unwrap();
     assert!(
         links.lines().last().unwrap().contains(",1,n0,<script>document.title='run'</script>,n0,2,"),

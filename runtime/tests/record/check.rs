@@ -107,6 +107,20 @@ fn an_overrun_is_no_interference_and_is_named_beside_a_larger_stall() {
 }
 
 #[test]
+fn a_larger_wcet_is_no_advice_for_a_node_that_outlasts_the_deadline() {
+    let advice = |work: Nanos| {
+        assess(&plan(), events([10_000, 10_000, 10_000 + work, work], &[])).1.verdict().remove(1)
+    };
+    assert!(advice(22_000).ends_with("12 ms; raise the WCET, or shorten the node."));
+    assert_eq!(
+        advice(23_000),
+        "Node `n1` of task `t` overran its WCET in 1 job, by up to 13 ms; it alone took up to 23 \
+         ms, more than the deadline of 22 ms, so a larger WCET cannot help: shorten the node, or \
+         split it into parallel ones."
+    );
+}
+
+#[test]
 fn without_a_profile_only_a_dispatch_of_usual_length_is_taken_off() {
     let plan = dedicated(task("t", dag(&[10, 10], &[(0, 1)]), 100, 100), 1);
     let check = |delay: Nanos| {
