@@ -61,7 +61,7 @@ fn each_mistake_has_its_place() {
         "</graph><key id='k'><default>{}</default></key><graph>{nodes}",
         "x".repeat(1 << 16)
     );
-    assert!(refusal("g.graphml", file(&long_default)).contains("past the limit of 64 MiB"));
+    assert!(refusal("g.graphml", file(&long_default)).contains("beyond the limit of 64 MiB"));
     for (body, message) in [
         ("<node/>", "2:1: this `node` has no `id`"),
         ("<node id='a'><data key='w'>x</data></node>", "2:28: the WCET of node `a`, `x`, is not a"),

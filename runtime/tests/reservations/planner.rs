@@ -79,7 +79,7 @@ fn a_bound_past_the_deadline_or_the_period_is_noted() {
         notes(14, 13),
         ["the bound of task `t`, 14 ns, exceeds its deadline of 13 ns: jobs can miss it"]
     );
-    assert!(notes(13, 30)[0].contains("past its period of 13 ns: jobs can queue"));
+    assert!(notes(13, 30)[0].contains("exceeds its period of 13 ns: jobs can queue"));
     assert!(notes(13, 30)[0].contains("--reservation"));
 }
 
