@@ -246,8 +246,9 @@ impl Builder {
     /// Otherwise it waits as usual.
     ///
     /// The task must have the cores to itself, jobs that cannot overlap, and a schedule without
-    /// preemption or work stealing. If it has not, a [note](crate::Analysis::notes) of the started
-    /// run says so.
+    /// preemption or work stealing. The runtime's timer thread also needs another CPU than the
+    /// caller's: one of the run's, or one that the starting thread may use. If any of this is
+    /// missing, a [note](crate::Analysis::notes) of the started run says so.
     ///
     /// This is off unless given, since nothing can take the caller's thread from a node. The call
     /// notices its timeout only when the caller has no node to run, and never returns if such a node

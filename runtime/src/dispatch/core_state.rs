@@ -64,6 +64,11 @@ impl CoreState {
     }
 
     #[inline]
+    pub fn is_claiming(self) -> bool {
+        self.slot().is_some() && !self.is_running()
+    }
+
+    #[inline]
     pub fn is_changed(self) -> bool {
         self.0 & CHANGED != 0
     }

@@ -15,8 +15,8 @@ pub trait Driver: Sink {
     /// `given_up`.
     fn stop(&mut self, core: CoreId, subjob: Subjob, supply: Supply, given_up: bool);
 
-    /// The core's supply has changed from `before`, or its node was stopped. If it was `claiming`,
-    /// its worker holds nodes that no other core can see, and will report back.
+    /// The core's supply has changed from `before`, or it must leave its node or its job. If it was
+    /// `claiming`, its worker holds nodes that no other core can see, and will report back.
     fn wake(&mut self, core: CoreId, before: Supply, claiming: bool);
 
     /// The job in `slot` was given up, and all its started nodes are stopped. It may be said again.
@@ -71,9 +71,8 @@ impl Cores {
             if supply == before && !(reordered && supply == Supply::Pool) {
                 continue;
             }
-            let displaced = |state: CoreState| {
-                state.subjob().filter(|it| supply != before || !self.pool.contains(&it.slot))
-            };
+            let must_leave = |slot: SlotId| supply != before || !self.pool.contains(&slot);
+            let displaced = |state: CoreState| state.subjob().filter(|it| must_leave(it.slot));
             let (Ok(old) | Err(old)) = self.scheduler.update(core, |state| {
                 Some(displaced(state).map_or(state, |_| state.idle()).supplied(supply))
             });
@@ -81,8 +80,8 @@ impl Cores {
                 self.scheduler.jobs[subjob.slot.0].stopped.insert(Batch::of(subjob.rank));
                 driver.stop(core, subjob, before, given_up(subjob.slot));
             }
-            if supply != before || displaced(old).is_some() {
-                driver.wake(core, before, old.slot().is_some() && !old.is_running());
+            if supply != before || old.slot().is_some_and(must_leave) {
+                driver.wake(core, before, old.is_claiming());
             }
         }
     }

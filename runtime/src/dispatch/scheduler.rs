@@ -96,6 +96,12 @@ impl Scheduler {
         self.state(core).subjob()
     }
 
+    /// Whether a core is claiming, and its next claim will be [`Claim::Changed`].
+    pub fn will_report(&self, core: CoreId) -> bool {
+        let state = self.state(core);
+        state.is_claiming() && state.is_changed()
+    }
+
     #[inline]
     pub(super) fn state(&self, core: CoreId) -> CoreState {
         CoreState(self.cores[core.0].load(Acquire))

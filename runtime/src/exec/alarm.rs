@@ -1,7 +1,7 @@
 //! When the timer thread next takes the lock, to act on releases, spent budgets and hung nodes.
 
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use super::signal::Signal;
 use crate::analysis::early_wake;
@@ -14,17 +14,25 @@ pub(super) struct Alarm {
     pub signal: Signal,
     /// Written under the lock, and then published by a post unless the timer thread wrote it.
     time: AtomicU64,
+    /// The timer thread is to take the lock at once. A post publishes it.
+    summoned: AtomicBool,
     /// The task's period on dedicated cores, where idle workers see to the releases.
     period: Option<Nanos>,
 }
 
 impl Alarm {
     pub fn new(period: Option<Nanos>) -> Self {
-        Self { signal: Signal::default(), time: AtomicU64::new(Nanos::MAX), period }
+        Self { signal: Signal::default(), time: Nanos::MAX.into(), summoned: false.into(), period }
     }
 
-    pub fn time(&self) -> Nanos {
-        self.time.load(Relaxed)
+    /// When the timer thread is to take the lock.
+    pub fn due(&self) -> Nanos {
+        if self.summoned.load(Relaxed) { 0 } else { self.time.load(Relaxed) }
+    }
+
+    /// The timer thread is about to take the lock.
+    pub fn answer(&self) {
+        self.summoned.store(false, Relaxed);
     }
 
     /// How long before a release idle workers wake.
@@ -51,17 +59,18 @@ impl Alarm {
     #[inline]
     pub fn review(&self, dispatcher: &Dispatcher, now: Nanos, by_timer_thread: bool) -> bool {
         let wanted = self.wanted(dispatcher, now);
-        if !by_timer_thread && wanted >= self.time() {
+        if !by_timer_thread && wanted >= self.time.load(Relaxed) {
             return false;
         }
         self.time.store(wanted, Relaxed);
         !by_timer_thread && self.signal.post(0)
     }
 
-    /// Makes the timer thread take the lock now, and so lend its priority to the holder. Needs no
-    /// lock: a holder that overwrites this is running.
+    /// Makes the timer thread take the lock now, and so lend its priority to the holder. The caller
+    /// may lose its CPU at any point in here, so none of it keeps a later post from waking that thread.
     pub fn summon(&self) {
-        self.time.store(0, Relaxed);
-        self.signal.post(0);
+        self.summoned.store(true, Relaxed);
+        self.signal.post_quietly(0);
+        self.signal.wake();
     }
 }

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use super::engine::Engine;
 use super::log::Reader;
 use super::shared::{Caller, Shared};
-use super::worker;
+use super::worker::{self, Stay};
 use crate::dispatch::{CoreId, Event, Reason, Request};
 use crate::model::{Nanos, NodeId};
 use crate::os::{self, Thread};
@@ -65,15 +65,14 @@ impl Handle {
                 let core = cores.threads.cpus.iter().position(|&it| Some(it) == cpu).map(CoreId);
                 let core =
                     core.filter(|_| high_enough && was_idle && job.is_ok() && dispatcher.is_busy());
-                (job, core.and_then(|core| Some((cores.threads.seat_guest(core)?, core))))
+                (job, core.and_then(|core| Some((cores.threads.seat_guest(core)?, core, cpu))))
             })
             .0;
-        if let (Ok(job), Some((id, core))) = (job, seated) {
+        if let (Ok(job), Some((id, core, cpu))) = (job, seated) {
             let left = until.map_or(Nanos::MAX, |until| until.saturating_sub(os::now()));
             let until = self.now().saturating_add(left.min(guests.longest_stay));
-            guests
-                .group
-                .within(|| worker::run_as_guest(&self.shared, thread, id, core, job, until));
+            let stay = Stay { id, core, cpu, job, until };
+            guests.group.within(|| worker::run_as_guest(&self.shared, thread, stay));
         }
         job
     }
@@ -159,9 +158,12 @@ impl Events {
         let engine = shared.inspect();
         stuck.extend(engine.unreturned());
         lost_jobs.copy_from_slice(&engine.cores.log.lost_jobs);
+        // A guest keeps its priority, so the threads on its CPU may never get to end.
+        let stuck_guest = stuck.iter().any(|it| engine.cores.threads.is_guest(it.0));
         drop(engine);
 
-        for (index, thread) in self.threads.drain(..).enumerate() {
+        shared.probes.end();
+        for (index, thread) in self.threads.drain(..).enumerate().filter(|_| !stuck_guest) {
             if stuck.iter().all(|(worker, ..)| worker.0 != index) && thread.join().is_err() {
                 self.warnings.push("a thread of the runtime panicked".into());
             }

@@ -68,6 +68,11 @@ impl Probes {
         Self { pulses, last_to_end: CachePadded::default(), any_fine, clock, pauses }
     }
 
+    /// The run is over, though a handle may outlive it.
+    pub fn end(&self) {
+        self.pauses.iter().for_each(PauseDetector::end);
+    }
+
     /// A worker should be looking for nodes from `time` on; with `None`, not yet.
     pub fn expect(&self, worker: WorkerId, time: Option<Nanos>) {
         self.pulses[worker.0].due.store(time.unwrap_or(NEVER), Relaxed);

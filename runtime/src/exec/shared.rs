@@ -36,10 +36,12 @@ pub(super) enum Caller {
 pub(super) struct Guests {
     /// The least real-time priority, or 0 if the workers have none.
     pub priority: u8,
-    /// How long it may spin, and so keep out the timer thread: the task's deadline.
+    /// How long it may spin: the task's deadline.
     pub longest_stay: Nanos,
     /// It counts as one of the run's threads meanwhile.
     pub group: os::GroupId,
+    /// A CPU other than the first core's, for the timer thread to move to.
+    pub second_cpu: usize,
 }
 
 /// What a step cost its caller.
@@ -133,14 +135,20 @@ impl Shared {
             }
         }
         engine.set_place(place(cpu), is_low(&engine));
-        engine.cores.threads.end_step();
         let news = std::mem::take(&mut engine.cores.log.news);
         let waiter = engine.cores.log.waiter.take();
+        let owes_step = engine.cores.threads.end_step(&self.scheduler, waiter.is_some());
         let mut in_kernel = engine.waited() || engine.cores.threads.calls != calls;
         slept |= engine.cores.threads.moves != moves;
         drop(engine);
         in_kernel |= waiter.is_some_and(|waiter| waiter.post(0));
+        slept |= owes_step && self.empty_step(thread, caller).slept;
         (value, Cost { in_kernel: (news && self.logs.news.post(0)) || in_kernel, slept })
+    }
+
+    #[cold]
+    fn empty_step(&self, thread: Thread, caller: Caller) -> Cost {
+        self.step(thread, caller, |_| ()).1
     }
 
     #[inline]
@@ -173,7 +181,7 @@ impl Shared {
     /// The life of the timer thread.
     pub fn keep_time(&self, thread: Thread) {
         loop {
-            let (seen, due) = (self.alarm.signal.read(), self.alarm.time());
+            let (seen, due) = (self.alarm.signal.read(), self.alarm.due());
             let until = self.probes.clock.monotonic(due);
             if self.over.load(Relaxed) {
                 return;
@@ -181,6 +189,7 @@ impl Shared {
                 self.alarm.signal.sleep(seen, until);
                 continue;
             }
+            self.alarm.answer();
             self.step(thread, Caller::Timer, |Engine { dispatcher, cores, .. }| {
                 let now = cores.now;
                 let late = dispatcher.timer().filter(|&due| now > due.saturating_add(KERNEL_GAP));

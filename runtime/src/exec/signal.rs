@@ -38,7 +38,7 @@ impl Signal {
     pub fn post(&self, value: u8) -> bool {
         let asleep = self.replace(value, 0) & ASLEEP != 0;
         if asleep {
-            futex::wake(&self.0);
+            self.wake();
         }
         asleep
     }
@@ -52,6 +52,11 @@ impl Signal {
     /// Sets the value, and lets a sleeping reader sleep on.
     pub fn post_quietly(&self, value: u8) {
         self.replace(value, ASLEEP);
+    }
+
+    /// Wakes the reader, which then finds what was posted.
+    pub fn wake(&self) {
+        futex::wake(&self.0);
     }
 
     #[inline]

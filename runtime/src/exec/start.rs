@@ -14,7 +14,7 @@ use super::lock::Lock;
 use super::mailbox::WorkerId;
 use super::probe::{FINE, Probes};
 use super::shared::{Guests, Shared};
-use super::threads::{Classes, Threads};
+use super::threads::{Classes, Threads, Timer};
 use super::{log, worker};
 use crate::analysis::{Plan, TaskPlan};
 use crate::dispatch::{CoreId, Dispatcher, RealTime, Releases, Rules, warm_up_stealing};
@@ -152,7 +152,10 @@ pub fn start_with(
         let thread = spawn(&mut events, &options, role, core, classes.running, life)?;
         shared.inspect().cores.threads.add(thread, CoreId(core));
     }
-    spawn(&mut events, &options, Role::Helper("timer"), 0, classes.ceiling, Shared::keep_time)?;
+    let role = Role::Helper("timer");
+    let thread = spawn(&mut events, &options, role, 0, classes.ceiling, Shared::keep_time)?;
+    shared.inspect().cores.threads.timer =
+        guests.map(|guests| Timer { thread, cpus: [options.cpus[0], guests.second_cpu] });
     if options.keep_awake {
         events.awake = Some(os::KeepAwake::start(&options.cpus[..cores])?);
     }
@@ -223,6 +226,8 @@ fn classes(options: &Options, reserved: bool, warnings: &mut Vec<String>) -> Res
 /// A guest cannot be stopped, so nothing in the plan may need that. The error is a note that says what does.
 fn guests(plan: &Plan, options: &Options, classes: Classes) -> Result<Guests, String> {
     let TaskPlan { schedule, in_flight, deadline, .. } = &plan.tasks[0];
+    let mut cpus = options.cpus.iter().copied().chain(os::allowed_cpus().unwrap_or_default());
+    let second_cpu = cpus.find(|&cpu| cpu != options.cpus[0]);
     let obstacle = if plan.reservation.is_some() {
         "a reservation must be able to stop its nodes"
     } else if *in_flight > 1 {
@@ -231,9 +236,12 @@ fn guests(plan: &Plan, options: &Options, classes: Classes) -> Result<Guests, St
         "the policy can preempt nodes of this graph; `shaped` and `paths-np` never do"
     } else if schedule.steals() {
         "work stealing allocates on each thread that is new to it"
-    } else {
+    } else if let Some(second_cpu) = second_cpu {
         let priority = if let Class::Fifo(priority) = classes.running { priority } else { 0 };
-        return Ok(Guests { priority, longest_stay: *deadline, group: options.threads.id() });
+        let (longest_stay, group) = (*deadline, options.threads.id());
+        return Ok(Guests { priority, longest_stay, group, second_cpu });
+    } else {
+        "this thread may use only the run's one CPU, where a caller would keep the timer thread from running"
     };
     Err(format!("callers will run no nodes, since {obstacle}"))
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crossbeam::utils::CachePadded;
 
 use super::mailbox::{Mailbox, Order, WorkerId};
-use crate::dispatch::CoreId;
+use crate::dispatch::{CoreId, Scheduler};
 use crate::model::Nanos;
 use crate::os::{Class, Thread};
 
@@ -23,11 +23,19 @@ pub(super) struct Classes {
 #[derive(Debug)]
 struct Member {
     thread: Thread,
+    /// The class that it is meant to have, and the one that it has.
     class: Class,
-    /// Its class may not be `class`: it raised itself to the ceiling, or a change was put off.
-    pending: bool,
-    /// It is about to take a step, and a job waits for that. So it is not lowered before then.
+    actual: Class,
+    /// It is about to take a step, and others wait for that. Until then it has real-time priority.
     owes_step: bool,
+}
+
+/// The timer thread of a run that takes guests. It must not lie under one.
+#[derive(Debug)]
+pub(super) struct Timer {
+    pub thread: Thread,
+    /// The CPU that it is on, and the one that it moves to if a guest comes there.
+    pub cpus: [usize; 2],
 }
 
 /// A call that the kernel refuses is not reported here: `os::ThreadGroup` notices it.
@@ -43,6 +51,7 @@ pub(super) struct Threads {
     spares: Vec<WorkerId>,
     /// The number under which a calling thread works, unless one does. It is no member.
     pub free_guest: Option<WorkerId>,
+    pub timer: Option<Timer>,
     /// The lock's holder, if it is a worker. It keeps its class until it has served every core.
     holder: Option<WorkerId>,
     /// Counts system calls, and those that moved a thread, which can put the caller to sleep.
@@ -58,6 +67,7 @@ impl Threads {
             seats: vec![None; cpus.len()].into(),
             cpus: cpus.into(),
             free_guest: None,
+            timer: None,
             holder: None,
             calls: 0,
             moves: 0,
@@ -71,7 +81,7 @@ impl Threads {
         self.mailboxes[self.members.len()].set_core(core);
         self.spares.push(WorkerId(self.members.len()));
         let class = self.classes.running;
-        self.members.push(Member { thread, class, pending: false, owes_step: false });
+        self.members.push(Member { thread, class, actual: class, owes_step: false });
     }
 
     pub fn all(&self) -> impl Iterator<Item = WorkerId> + use<> {
@@ -97,10 +107,14 @@ impl Threads {
     /// Sends a worker without a seat to sleep as a spare.
     pub fn retire(&mut self, worker: WorkerId) {
         self.post(worker, Order::Wait);
-        match self.members.get(worker.0) {
-            Some(_) => self.spares.push(worker),
-            None => self.free_guest = Some(worker),
+        match self.is_guest(worker) {
+            false => self.spares.push(worker),
+            true => self.free_guest = Some(worker),
         }
+    }
+
+    pub fn is_guest(&self, worker: WorkerId) -> bool {
+        worker.0 >= self.members.len()
     }
 
     /// Gives a core's seat to the calling thread, unless its worker is awake. No job may be using the core.
@@ -114,6 +128,11 @@ impl Threads {
                 return None;
             }
             self.spares.push(worker);
+        }
+        if let Some(timer) = self.timer.as_mut().filter(|it| it.cpus[0] == self.cpus[core.0]) {
+            timer.cpus.reverse();
+            self.calls += 1;
+            _ = timer.thread.pin(timer.cpus[0]);
         }
         self.mailboxes[guest.0].set_core(core);
         self.seats[core.0] = Some(guest);
@@ -140,16 +159,25 @@ impl Threads {
 
     #[inline]
     pub fn set_class(&mut self, worker: WorkerId, class: Class) {
-        // A guest's class is not ours to change.
-        let Some(member) = self.members.get_mut(worker.0) else { return };
-        member.pending |= std::mem::replace(&mut member.class, class) != class;
-        if self.holder != Some(worker) && !(member.owes_step && class == Class::Ordinary) {
-            self.apply_class(worker);
-        }
+        self.change(worker, |member| member.class = class);
     }
 
+    /// A worker holds nodes that no other core can see, until it has taken a step.
     pub fn expect_step(&mut self, worker: WorkerId) {
-        self.members.get_mut(worker.0).into_iter().for_each(|member| member.owes_step = true);
+        self.change(worker, |member| member.owes_step = true);
+    }
+
+    #[inline]
+    fn change(&mut self, worker: WorkerId, change: impl FnOnce(&mut Member)) {
+        // A guest's class is not ours to change.
+        let Some(member) = self.members.get_mut(worker.0) else { return };
+        change(member);
+        let kept_up = member.owes_step && member.class == Class::Ordinary;
+        let class = if kept_up { self.classes.running } else { member.class };
+        if self.holder != Some(worker) && std::mem::replace(&mut member.actual, class) != class {
+            self.calls += 1;
+            _ = member.thread.set_class(class);
+        }
     }
 
     pub fn is_asleep(&self, worker: WorkerId) -> bool {
@@ -160,8 +188,8 @@ impl Threads {
     #[inline]
     pub fn begin_step(&mut self, holder: Option<WorkerId>, raised: bool) {
         self.holder = holder;
-        if let Some(member) = holder.map(|worker| &mut self.members[worker.0]) {
-            (member.pending, member.owes_step) = (member.pending || raised, false);
+        if let Some(worker) = holder.filter(|_| raised) {
+            self.members[worker.0].actual = self.classes.ceiling;
         }
     }
 
@@ -171,22 +199,91 @@ impl Threads {
         self.members[worker.0].class != self.classes.running
     }
 
-    /// Gives the step's own thread the class that it should have.
+    /// Gives the step's own thread the class that it should have. A worker that `has_to_wake` a
+    /// thread does not leave real-time priority before that: this then returns true, and the worker
+    /// owes another step.
     #[inline]
-    pub fn end_step(&mut self) {
-        self.holder.take().into_iter().for_each(|worker| self.apply_class(worker));
-    }
-
-    #[inline]
-    fn apply_class(&mut self, worker: WorkerId) {
-        let Member { thread, class, pending, .. } = &mut self.members[worker.0];
-        if std::mem::take(pending) {
-            self.calls += 1;
-            _ = thread.set_class(*class);
-        }
+    pub fn end_step(&mut self, scheduler: &Scheduler, has_to_wake: bool) -> bool {
+        let Some(worker) = self.holder.take() else { return false };
+        let (Member { class, actual, owes_step, .. }, core) =
+            (&self.members[worker.0], self.mailboxes[worker.0].core());
+        let owes = *owes_step && self.seats[core.0] == Some(worker) && scheduler.will_report(core);
+        let put_off = has_to_wake && *class == Class::Ordinary && actual != class;
+        self.change(worker, |member| member.owes_step = owes || put_off);
+        put_off
     }
 
     pub fn cpu_time(&self, worker: WorkerId) -> Nanos {
         self.members.get(worker.0).and_then(|member| member.thread.cpu_time()).unwrap_or(0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::analysis::{self, PlanOptions};
+    use crate::dispatch::{Claim, Dispatcher, Driver, Event, Rules, Sink, SlotId, Subjob, Supply};
+    use crate::model::{Dag, Task};
+
+    const WORKER: WorkerId = WorkerId(0);
+    const CORE: CoreId = CoreId(0);
+    const RUNNING: Class = Class::Fifo(1);
+
+    struct Nobody;
+
+    impl Sink for Nobody {
+        fn emit(&mut self, _: Event) {}
+    }
+
+    impl Driver for Nobody {
+        fn stop(&mut self, _: CoreId, _: Subjob, _: Supply, _: bool) {}
+        fn wake(&mut self, _: CoreId, _: Supply, _: bool) {}
+        fn cancel(&mut self, _: SlotId) {}
+    }
+
+    /// This thread as the seated worker of one core, which has a job. It ends as a normal thread.
+    fn one_worker() -> (Threads, Dispatcher) {
+        let task = Task::new("t", Dag::numbered(&[1], &[]).unwrap());
+        let plan = analysis::plan(&[task], &PlanOptions::new(1)).unwrap();
+        let mut dispatcher = Dispatcher::new(&plan, &Rules::default(), None).unwrap();
+        dispatcher.step(0, &mut Nobody);
+        let classes = Classes { running: RUNNING, stopped: Class::Ordinary, ceiling: RUNNING };
+        let mut threads = Threads::new([CachePadded::default()].into(), &[0], classes);
+        threads.add(Thread::current(), CORE);
+        threads.seated(CORE);
+        (threads, dispatcher)
+    }
+
+    #[test]
+    fn a_worker_keeps_its_priority_until_it_has_woken_a_caller() {
+        let (mut threads, dispatcher) = one_worker();
+        threads.begin_step(Some(WORKER), false);
+        threads.set_class(WORKER, Class::Ordinary);
+        assert!(threads.end_step(dispatcher.scheduler(), true));
+        assert_eq!(threads.members[0].actual, RUNNING);
+        threads.begin_step(Some(WORKER), false);
+        assert!(!threads.end_step(dispatcher.scheduler(), false));
+        assert_eq!(threads.members[0].actual, Class::Ordinary);
+    }
+
+    #[test]
+    fn a_claiming_worker_has_priority_from_the_loss_of_its_job_until_it_has_left_it() {
+        let (mut threads, mut dispatcher) = one_worker();
+        let scheduler = dispatcher.scheduler().clone();
+        let mut seat = scheduler.sit(CORE);
+        let Claim::Run(subjob) = scheduler.claim(&mut seat) else { panic!("no node is ready") };
+        assert!(scheduler.visit(&seat, subjob.slot).returned(&mut seat));
+        threads.set_class(WORKER, Class::Ordinary);
+
+        dispatcher.stop(Some(0), 0, &mut Nobody);
+        dispatcher.step(0, &mut Nobody);
+        threads.expect_step(WORKER);
+        for class in [RUNNING, Class::Ordinary] {
+            assert_eq!(threads.members[0].actual, RUNNING);
+            threads.begin_step(Some(WORKER), false);
+            threads.end_step(&scheduler, false);
+            assert_eq!(threads.members[0].actual, class);
+            scheduler.leave(&mut seat);
+        }
     }
 }

@@ -39,6 +39,8 @@ struct Worker<'a> {
     looks: u32,
     /// A time that is known to have come.
     reached: Nanos,
+    /// A guest's job. It runs no node of another.
+    only_job: Option<u64>,
 }
 
 /// A worker thread's life.
@@ -59,26 +61,34 @@ pub(super) fn run(shared: &Shared, thread: Thread, id: WorkerId) {
     }
 }
 
-/// The stay of a calling thread that has got the seat of `core`. It works there until its `job` is
-/// over, or until it has no node after the run's time `until`.
-pub(super) fn run_as_guest(
-    shared: &Shared,
-    thread: Thread,
-    id: WorkerId,
-    core: CoreId,
-    job: u64,
-    until: Nanos,
-) {
+/// The terms on which a calling thread has got a core's seat.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Stay {
+    pub id: WorkerId,
+    pub core: CoreId,
+    pub cpu: Option<usize>,
+    /// It works until this job is over, or until it has no node after this time of the run.
+    pub job: u64,
+    pub until: Nanos,
+}
+
+/// A guest's stay.
+pub(super) fn run_as_guest(shared: &Shared, thread: Thread, stay: Stay) {
+    let Stay { id, core, cpu, job, until } = stay;
     let mut worker = Worker::new(shared, thread, id, Caller::Application);
+    worker.only_job = Some(job);
     let (scheduler, clock) = (&shared.scheduler, &shared.probes.clock);
     let mut seat = scheduler.sit(core);
     // A run that takes guests has one slot.
     let is_on = || scheduler.supply(core) != Supply::Nothing && scheduler.job(SlotId(0)).job == job;
-    while is_on() && clock.now() < until {
+    // Moved to another CPU, it could spin on top of the worker that it waits for.
+    while is_on() && clock.now() < until && os::current_cpu() == cpu {
         match scheduler.claim(&mut seat) {
             Claim::Run(subjob) if !worker.run(&mut seat, subjob) => return,
             Claim::Run(_) => {}
             Claim::Changed => worker.step(|_| ()),
+            // The workers cannot lend the lock's owner as much priority as the guest may have.
+            _ if shared.engine.may_be_held_at(place(cpu)) => worker.step(|_| ()),
             Claim::Idle | Claim::Resume => worker.idle(&mut seat, true),
         }
     }
@@ -93,7 +103,8 @@ impl<'a> Worker<'a> {
         let mailbox = &shared.mailboxes[id.0];
         let context = Context::new(mailbox, &shared.links, &shared.probes.clock);
         let probe = Probe::new(&shared.probes, id);
-        Self { shared, mailbox, thread, id, caller, context, probe, looks: 0, reached: 0 }
+        let (looks, reached, only_job) = (0, 0, None);
+        Self { shared, mailbox, thread, id, caller, context, probe, looks, reached, only_job }
     }
 
     /// Claims and runs nodes until the core has no supply, or the worker no longer has its seat.
@@ -158,7 +169,7 @@ impl<'a> Worker<'a> {
         Subjob { slot, mut rank }: Subjob,
     ) -> bool {
         let Shared { links, bodies, logs, .. } = self.shared;
-        let mut same_job = self.enter(slot);
+        let Some(mut same_job) = self.enter(seat, Subjob { slot, rank }) else { return true };
         let body = &*bodies[self.context.info.task];
         loop {
             if !PLAIN && visit.may_preempt(seat) && self.gives_way(seat, visit, rank) {
@@ -196,22 +207,30 @@ impl<'a> Worker<'a> {
                 return true;
             }
             let Some(next) = visit.proceed(seat) else { return true };
-            (rank, same_job) =
-                (next, visit.job_number() == self.context.info.job || self.enter(slot));
+            (rank, same_job) = (next, visit.job_number() == self.context.info.job);
+            if !same_job && self.enter(seat, Subjob { slot, rank }).is_none() {
+                return true;
+            }
         }
     }
 
-    /// Notes the job whose node has been claimed. Returns whether the last node was that job's too.
+    /// Notes the job whose node has been claimed. Returns whether the last node was that job's too;
+    /// `None` if the job is not this thread's to run, and the node was given back.
     #[inline(never)]
-    fn enter(&mut self, slot: SlotId) -> bool {
-        let info = self.shared.scheduler.job(slot);
+    fn enter(&mut self, seat: &mut Seat, Subjob { slot, rank }: Subjob) -> Option<bool> {
+        let (scheduler, info) = (&self.shared.scheduler, self.shared.scheduler.job(slot));
+        if self.only_job.is_some_and(|job| job != info.job)
+            && scheduler.visit(seat, slot).unclaim(seat, rank)
+        {
+            return None;
+        }
         // It may have been dispatched ahead of its release.
         while self.reached < info.activated
             || self.reached == 0 && !self.shared.probes.clock.has_begun()
         {
             self.reached = self.context.now();
         }
-        std::mem::replace(&mut self.context.info, info) == info
+        Some(std::mem::replace(&mut self.context.info, info) == info)
     }
 
     /// Preempts if that is due. Returns whether the node just claimed was the one to give way.

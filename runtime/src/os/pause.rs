@@ -8,6 +8,8 @@ use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread::JoinHandle;
 
+use parking_lot::Mutex;
+
 use super::spawn::{SMALL_STACK, thread_builder};
 use super::thread::{Class, Thread};
 use super::{futex, signal};
@@ -18,7 +20,7 @@ use crate::error::{Error, Result};
 pub struct PauseDetector {
     thread: Thread,
     done: Arc<AtomicU32>,
-    handle: Option<JoinHandle<()>>,
+    handle: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl PauseDetector {
@@ -36,7 +38,7 @@ impl PauseDetector {
         };
         const DOING: &str = "cannot start a thread";
         let handle = thread_builder("pause", SMALL_STACK).spawn(sleep);
-        let handle = Some(handle.map_err(|cause| Error::system(DOING, cause))?);
+        let handle = Some(handle.map_err(|cause| Error::system(DOING, cause))?).into();
         let thread = started.recv().map_err(|cause| Error::system(DOING, cause))?;
         // Its clock must have come to rest before the first mark. Without /proc this cannot wait.
         let stat = format!("/proc/self/task/{}/stat", thread.id());
@@ -50,12 +52,17 @@ impl PauseDetector {
     pub fn mark(&self) -> u64 {
         self.thread.cpu_time().unwrap_or(0)
     }
+
+    /// Ends the thread now. Later marks mean nothing.
+    pub fn end(&self) {
+        self.done.store(1, Relaxed);
+        futex::wake(&self.done);
+        _ = self.handle.lock().take().map(JoinHandle::join);
+    }
 }
 
 impl Drop for PauseDetector {
     fn drop(&mut self) {
-        self.done.store(1, Relaxed);
-        futex::wake(&self.done);
-        _ = self.handle.take().map(JoinHandle::join);
+        self.end();
     }
 }

@@ -168,7 +168,11 @@ fn a_node_on_the_callers_thread_cannot_call_and_sees_a_stop() {
     task.node("wait").wcet(ms(1)).reads(ThisJob).run(move |job, ()| {
         let reason = again.call(LONG, |()| ()).unwrap_err().reason();
         own.get_or_init(|| (reason, Thread::current().realtime_priority()));
-        until(|| job.cancelled());
+        // It never lets go of its CPU, which the timer thread had at the start.
+        let began = std::time::Instant::now();
+        while !job.cancelled() {
+            assert!(began.elapsed() < LONG, "it was never told to cancel");
+        }
     });
     let runtime = builder(task, 1).grace(ms(1)).start().unwrap();
     std::thread::scope(|scope| {

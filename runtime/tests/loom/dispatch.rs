@@ -43,9 +43,9 @@ use crate::sys;
 
 const SLOT: SlotId = SlotId(0);
 
-/// The nodes that were stopped.
+/// The nodes that were stopped, and the claiming cores that were told to report back.
 #[derive(Default)]
-struct Stops(Vec<Subjob>);
+struct Stops(Vec<Subjob>, Vec<CoreId>);
 
 impl Sink for Stops {
     fn emit(&mut self, _: Event) {}
@@ -56,7 +56,9 @@ impl Driver for Stops {
         self.0.push(subjob);
     }
 
-    fn wake(&mut self, _: CoreId, _: Supply, _: bool) {}
+    fn wake(&mut self, core: CoreId, _: Supply, claiming: bool) {
+        self.1.extend(claiming.then_some(core));
+    }
 
     fn cancel(&mut self, _: SlotId) {}
 }
@@ -204,6 +206,27 @@ fn a_job_that_is_given_up_is_cleared_only_once_no_core_can_touch_it() {
         } else {
             scheduler.jobs[0].ready.is_empty()
         });
+    });
+}
+
+#[test]
+fn a_core_that_hides_nodes_of_a_job_that_leaves_the_pool_is_named() {
+    let mut plan = plan(2, &[(0, 1)], &[]);
+    plan.tasks[0].in_flight = 2;
+    check(3, move || {
+        let (scheduler, mut cores, [(mut seat, first), _]) = start(&plan);
+        let theirs = scheduler.clone();
+        let worker = thread::spawn(move || {
+            let returned = theirs.visit(&seat, SLOT).returned(&mut seat);
+            returned && !theirs.visit(&seat, SLOT).finish(&mut seat, first.unwrap().rank, true)
+        });
+        // The core stays in the pool, for another job.
+        let mut stops = Stops::default();
+        cores.pool[0] = SlotId(1);
+        cores.publish(|_| None, |_| false, &mut stops);
+        let hides = worker.join().unwrap();
+        assert_eq!(stops.1, Vec::from_iter(hides.then_some(CoreId(0))));
+        assert_eq!(scheduler.will_report(CoreId(0)), hides);
     });
 }
 
