@@ -37,11 +37,15 @@ pub fn keeps_deadlines(tasks: &[Task], options: &PlanOptions) -> Plan {
     plan
 }
 
-/// A set with deadlines up to three periods, on the fewest cores that admit it.
-fn crowded_plan(seed: u64) -> Option<Plan> {
+/// A set with deadlines up to three periods, on the fewest cores that admit it, if `most_cores` do.
+fn crowded_plan(seed: u64, most_cores: usize) -> Option<Plan> {
     let mut random = Random::new(seed);
     let (kind, load) =
         (KINDS[seed as usize % 2], pick(&mut random, &[0.8, 1.6, 3.0, 7.0, 16.0, 36.0]));
+    let least_cores = load as usize + 1;
+    if least_cores > most_cores {
+        return None;
+    }
     let shape = Layered { layers: 1..=4, ..Layered::new(random.between(2..=10) as usize, 0.3) };
     let set = TaskSet {
         periods: 1_000..=8_000,
@@ -57,13 +61,13 @@ fn crowded_plan(seed: u64) -> Option<Plan> {
             .unwrap()
             .map_err(|refusal| refusal.fewest_cores)
     };
-    on(load as usize + 1)
-        .map_or_else(|fewest| Some(on(fewest.filter(|&cores| cores <= 64)?).unwrap()), Some)
+    on(least_cores)
+        .map_or_else(|fewest| Some(on(fewest.filter(|&cores| cores <= most_cores)?).unwrap()), Some)
 }
 
 #[test]
 fn no_admitted_set_misses_a_deadline_even_beside_a_task_that_overruns() {
-    let plans: Vec<_> = (0..150).filter_map(|seed| Some((seed, crowded_plan(seed)?))).collect();
+    let plans: Vec<_> = (0..150).filter_map(|seed| Some((seed, crowded_plan(seed, 64)?))).collect();
     for (seed, plan) in &plans {
         assert!(plan.partitions.last().unwrap().end <= plan.cores);
         for (least_execution, most_gap) in [(1.0, 0.0), (1.0, 0.3), (0.2, 0.05)] {
@@ -94,7 +98,7 @@ fn no_admitted_set_misses_a_deadline_even_beside_a_task_that_overruns() {
 
 #[test]
 fn a_task_that_overran_once_recovers_beside_one_that_always_does() {
-    let small = |seed| Some((seed, crowded_plan(seed).filter(|plan| plan.cores <= 16)?));
+    let small = |seed| Some((seed, crowded_plan(seed, 16)?));
     let plans: Vec<_> = (60..140).filter_map(small).collect();
     assert!(plans.len() > 40, "{}", plans.len());
     for (seed, mut plan) in plans {
