@@ -78,6 +78,7 @@ pub(super) fn figures<'a>(
         vec![
             name(label).to_string(),
             format_count(chain.measured),
+            format_count(chain.unmeasured),
             time_or_dash(chain.deadline_ns),
             format_time(chain.reaction_bound_ns),
             format_time(chain.latency_bound_ns),
@@ -91,6 +92,7 @@ pub(super) fn figures<'a>(
     let columns = [
         heading,
         ">Measured",
+        ">Not measured",
         ">Deadline",
         ">Reaction bound",
         ">Latency bound",

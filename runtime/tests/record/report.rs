@@ -279,6 +279,7 @@ fn links_and_chains_are_drawn_and_the_trace_follows_the_data() {
         "n0 → n0",
         "class='edge path p0'",
         "every 20 ms",
+        "Not measured",
         "latency bound",
         "Wait for its release",
     ];
