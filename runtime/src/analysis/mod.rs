@@ -75,6 +75,7 @@ pub use recurring::Charged;
 pub use recurring::{Recurring, covered, early_wake};
 #[cfg(any(feature = "cli", feature = "internals"))]
 pub use reserved::headroom;
+pub use reserved::relax_budget_deadlines;
 pub use schedule::BEST_RANKED_MAX_WIDTH;
 pub use spare::enlarge_budgets;
 #[cfg(feature = "internals")]

@@ -14,7 +14,7 @@ use super::watch::Watch;
 use crate::analysis::{self, Plan, PlanOptions};
 use crate::dispatch::{Overrun, Releases, Rules, TaskRules};
 use crate::error::{Error, ErrorKind, Result};
-use crate::model::to_nanos;
+use crate::model::{Nanos, to_nanos};
 use crate::record::{Recorder, RunInfo};
 use crate::{doctor, exec, os};
 
@@ -51,8 +51,10 @@ impl Builder {
         let mut notes = self.notes();
         let realtime = self.require_realtime || self.realtime(&mut notes)?;
         let (cores, cpus) = self.cores_to_analyse()?;
-        let plan = self.plan(&tasks, cores, &cpus, realtime, &mut notes)?;
-        let plan = self.with_spare_capacity(plan, &os::Machine::inspect(&cpus));
+        let options = self.wired_options(&tasks, cores, &cpus, realtime, &mut notes)?;
+        let machine = os::Machine::inspect(&cpus);
+        let plan = self.plan_to_run(&tasks, &options, &machine)?;
+        let plan = self.with_spare_capacity(plan, &machine);
         Ok(Analysis::new(&plan, &notes, self.is_bounded()))
     }
 
@@ -92,8 +94,9 @@ impl Builder {
         let cpus = claim.cpus.clone();
         let mut notes = self.notes();
         let realtime = self.realtime(&mut notes)?;
-        let plan = self.plan(&tasks, cpus.len(), &cpus, realtime, &mut notes)?;
+        let options = self.wired_options(&tasks, cpus.len(), &cpus, realtime, &mut notes)?;
         let machine = os::Machine::inspect(&cpus);
+        let plan = self.plan_to_run(&tasks, &options, &machine)?;
         notes.extend(doctor::hazards(&plan, &machine, realtime, &claim.shared));
         let plan = Arc::new(self.with_spare_capacity(plan, &machine));
         let info = RunInfo {
@@ -190,25 +193,42 @@ impl Builder {
         }
     }
 
+    pub(super) fn plan(&self, tasks: &[crate::model::Task], options: &PlanOptions) -> Result<Plan> {
+        if self.profiling {
+            return analysis::plan_for_profiling(tasks, options);
+        }
+        let plan = analysis::plan(tasks, options)?;
+        if self.require_deadlines {
+            analysis::admit_dedicated(&plan)?;
+        }
+        Ok(plan)
+    }
+
+    /// The plan that has the most room for spare capacity on `machine`, still with the least budgets.
+    fn plan_to_run(
+        &self,
+        tasks: &[crate::model::Task],
+        options: &PlanOptions,
+        machine: &os::Machine,
+    ) -> Result<Plan> {
+        let plan = self.plan(tasks, options)?;
+        if self.profiling {
+            return Ok(plan);
+        }
+        analysis::relax_budget_deadlines(plan, options, realtime_budget(machine))
+    }
+
     /// `cpus` matters only if costs are to be measured.
-    pub(super) fn plan(
+    pub(super) fn wired_options(
         &self,
         tasks: &[crate::model::Task],
         cores: usize,
         cpus: &[usize],
         realtime: bool,
         notes: &mut Vec<String>,
-    ) -> Result<Plan> {
+    ) -> Result<PlanOptions> {
         let wiring = linking::wiring(&self.tasks, tasks, &self.chains, notes)?;
-        let options = PlanOptions { wiring, ..self.plan_options(cores, cpus, realtime, notes)? };
-        if self.profiling {
-            return analysis::plan_for_profiling(tasks, &options);
-        }
-        let plan = analysis::plan(tasks, &options)?;
-        if self.require_deadlines {
-            analysis::admit_dedicated(&plan)?;
-        }
-        Ok(plan)
+        Ok(PlanOptions { wiring, ..self.plan_options(cores, cpus, realtime, notes)? })
     }
 
     /// All but the wiring.
@@ -245,9 +265,16 @@ impl Builder {
 
     /// `plan` with the capacity that admission left over in its budgets.
     fn with_spare_capacity(&self, plan: Plan, machine: &os::Machine) -> Plan {
-        let budget = machine.realtime_budget().map(|budget| (budget.runtime_ns, budget.period_ns));
-        if self.profiling { plan } else { analysis::enlarge_budgets(plan, budget) }
+        match self.profiling {
+            true => plan,
+            false => analysis::enlarge_budgets(plan, realtime_budget(machine)),
+        }
     }
+}
+
+/// The kernel's `(runtime, period)` for real-time threads.
+fn realtime_budget(machine: &os::Machine) -> Option<(Nanos, Nanos)> {
+    machine.realtime_budget().map(|budget| (budget.runtime_ns, budget.period_ns))
 }
 
 impl Prepared {

@@ -97,7 +97,8 @@ impl Builder {
             self.costs = Costs::Given(load_profile(path)?);
         }
         let ((cores, cpus), mut notes) = (self.cores_to_analyse()?, Vec::new());
-        let plan = self.plan(&tasks, cores, &cpus, true, &mut notes)?;
+        let options = self.wired_options(&tasks, cores, &cpus, true, &mut notes)?;
+        let plan = self.plan(&tasks, &options)?;
         let mut rules = self.rules()?;
         // The timer stands in for the application, whose releases do come with jitter.
         for (source, task) in rules.releases.iter_mut().zip(&mut rules.tasks) {

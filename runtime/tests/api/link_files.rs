@@ -135,3 +135,46 @@ fn several_tasks_are_profiled_in_one_run() {
     let analysis = builder(fast).task(slow).analyze().unwrap();
     assert!(analysis.tasks()[1].response_bound() >= ms(10), "{analysis}");
 }
+
+/// With a platform's costs, admission makes these budgets due as soon as they can be served.
+#[test]
+fn a_chains_slack_goes_into_its_budgets_when_costs_are_charged() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("profile.json");
+    let profile = r#"{"format_version": 1, "platform": {
+        "release_ns": 10000, "wake_ns": 140000, "handoff_ns": 400, "preemption_ns": 48000,
+        "migration_ns": 10000, "stall_ns": 50000, "stall_ppm": 5000}}"#;
+    std::fs::write(&file, profile).unwrap();
+    let set = folder.path().join("tasks.toml");
+    let text = r#"
+        [[task]]
+        name = "lidar"
+        period = "100ms"
+        nodes.scan = { wcet = "10ms" }
+        [[task]]
+        name = "planner"
+        period = "50ms"
+        nodes.plan = { wcet = "10ms" }
+        [[link]]
+        from = { task = "lidar", node = "scan" }
+        to = { task = "planner", node = "plan" }
+        [[chain]]
+        name = "avoid"
+        tasks = ["lidar", "planner"]
+        deadline = "60ms"
+    "#;
+    std::fs::write(&set, text).unwrap();
+    for cores in [1, 2] {
+        let builder = Runtime::builder().cores(cores).platform(&file).require_realtime(true);
+        let builder = Task::load_all(&set).unwrap().into_iter().fold(builder, Builder::task);
+        let analysis = builder.analyze().unwrap();
+        let [lidar, planner] = analysis.tasks() else { panic!() };
+        for task in [lidar, planner] {
+            assert!(task.budgets()[0].time() > ms(13), "{analysis}");
+        }
+        let latency = analysis.chains()[0].latency_bound();
+        assert_eq!(planner.offset(), lidar.response_bound(), "{analysis}");
+        assert_eq!(latency, lidar.response_bound() + planner.response_bound());
+        assert!((ms(55)..=ms(60)).contains(&latency), "{analysis}");
+    }
+}

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use dagtime::internals::analysis::generate::Random;
 use dagtime::internals::analysis::{
     Plan, PlanOptions, Platform, Policy, TaskPlan, admit_dedicated, enlarge_budgets, longest_path,
-    plan,
+    plan, relax_budget_deadlines,
 };
 use dagtime::internals::dispatch::{Event, JobEnd, Rules};
 use dagtime::internals::model::{
@@ -69,9 +69,8 @@ fn link_between(links: &[Link], from: usize, to: usize) -> Option<&Link> {
     links.iter().find(|link| (link.from.task, link.to.task) == (from, to))
 }
 
-/// An admitted system, and the share of the period by which its timer may lengthen a gap.
-fn random_system(seed: u64) -> Option<(Plan, f64)> {
-    let random = &mut Random::new(seed);
+/// An admitted system with the least budgets.
+fn admitted_system(random: &mut Random) -> Option<(Plan, PlanOptions)> {
     let cores = random.between(1..=4);
     let tasks = random_tasks(random, cores);
     let costs = Platform { wake_ns: 2, preemption_ns: 1, migration_ns: 1, ..Platform::default() };
@@ -93,8 +92,15 @@ fn random_system(seed: u64) -> Option<(Plan, f64)> {
         planned = plan(&tasks, &options).ok()?;
     }
     admit_dedicated(&planned).ok()?;
+    Some((planned, options))
+}
+
+/// An admitted system, and the share of the period by which its timer may lengthen a gap.
+fn random_system(seed: u64) -> Option<(Plan, f64)> {
+    let random = &mut Random::new(seed);
+    let (mut planned, options) = admitted_system(random)?;
     if random.between(0..=3) == 0 {
-        planned = enlarge_budgets(planned, None);
+        planned = enlarge_budgets(relax_budget_deadlines(planned, &options, None).unwrap(), None);
     }
     Some((planned, options.most_gap))
 }
@@ -219,4 +225,25 @@ fn no_response_or_latency_exceeds_its_bound() {
     }
     println!("of {wanted} systems: {counts:#?}");
     assert!(counts.values().all(|&count| count * 100 >= wanted), "{counts:?}");
+}
+
+#[test]
+fn the_bounds_hold_where_a_run_makes_budgets_due_later() {
+    let relaxed = |seed| {
+        let (admitted, options) = admitted_system(&mut Random::new(seed))?;
+        let relaxed = relax_budget_deadlines(admitted.clone(), &options, None).unwrap();
+        let mut moved = false;
+        for (before, after) in admitted.tasks.iter().zip(&relaxed.tasks) {
+            let allowed = before.budget_deadline()..=before.deadline;
+            assert!(allowed.contains(&after.budget_deadline()), "seed {seed}");
+            assert_eq!(after.in_flight, before.in_flight, "seed {seed}");
+            moved |= after.budget_deadline() > before.budget_deadline();
+        }
+        moved.then_some((seed, relaxed, options.most_gap))
+    };
+    let systems: Vec<_> = (0..3_000).filter_map(relaxed).take(12).collect();
+    assert_eq!(systems.len(), 12);
+    for (seed, plan, most_gap) in systems {
+        check(seed, enlarge_budgets(plan, None), most_gap);
+    }
 }

@@ -2,7 +2,7 @@
 
 use crate::analysis::admission::{self, Cache, Partitions, Sizing, Timed};
 use crate::analysis::chains::bound_chains;
-use crate::analysis::{Plan, PlanOptions};
+use crate::analysis::{Plan, PlanOptions, TaskPlan};
 use crate::error::Result;
 use crate::model::Nanos;
 
@@ -12,6 +12,11 @@ pub struct Problem<'a> {
     pub tasks: &'a [Timed<'a>],
     pub options: &'a PlanOptions,
     pub sizing: Sizing,
+}
+
+/// A planned task, to be admitted again with its own deadline.
+pub(super) fn timed(planned: &TaskPlan) -> Timed<'_> {
+    Timed { task: &planned.task, period: planned.period, deadline: planned.deadline }
 }
 
 impl Problem<'_> {

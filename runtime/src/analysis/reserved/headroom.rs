@@ -1,8 +1,8 @@
 //! By how much each task's WCETs could grow, with the set still admitted.
 
-use super::attempt::Problem;
+use super::attempt::{Problem, timed};
 use super::shorten::is_admitted;
-use crate::analysis::admission::{Cache, Sizing, Timed};
+use crate::analysis::admission::{Cache, Sizing};
 use crate::analysis::{Plan, PlanOptions, TaskPlan, longest_path};
 use crate::error::Result;
 use crate::model::Nanos;
@@ -43,10 +43,6 @@ pub fn headroom(plan: &Plan, options: &PlanOptions, sizing: Sizing) -> Result<Ve
         Ok(Some(passed as f64 / WHOLE as f64))
     };
     plan.tasks.iter().enumerate().map(of_task).collect()
-}
-
-fn timed(planned: &TaskPlan) -> Timed<'_> {
-    Timed { task: &planned.task, period: planned.period, deadline: planned.deadline }
 }
 
 /// Beyond this the longest path exceeds the deadline, or the task alone needs more than all cores.

@@ -2,17 +2,20 @@
 //!
 //! [`attempt`] makes a plan for given budget deadlines, with its response and chain bounds.
 //! [`shorten`] looks for the budget deadlines that suit the chains, and [`refusal`] says why there
-//! are none. [`headroom`] repeats all that with longer WCETs.
+//! are none. [`headroom`] repeats all that with longer WCETs. For a real run, [`relax`] trades the
+//! chains' slack for budget deadlines that let the budgets grow.
 
 mod attempt;
 #[cfg(any(feature = "cli", feature = "internals"))]
 mod headroom;
 mod refusal;
+mod relax;
 mod shorten;
 
 pub(super) use attempt::Problem;
 #[cfg(any(feature = "cli", feature = "internals"))]
 pub use headroom::headroom;
+pub use relax::relax_budget_deadlines;
 
 use self::shorten::{Goal, shorten};
 use super::admission::{Cache, Refusal, Timed};
@@ -52,10 +55,9 @@ fn deadline_within_slots(&Timed { task, period, deadline }: &Timed) -> Nanos {
 
 fn slots_note(task: &TaskPlan) -> String {
     format!(
-        "with a jitter of {} and a response of up to {}, {} jobs of task `{}` can be under way at \
-         once; each has its own node state",
+        "with a jitter of {}, {} jobs of task `{}` can be under way at once; each has its own node \
+         state",
         format_time(task.task.jitter()),
-        format_time(task.response_bound),
         task.in_flight,
         task.task.name()
     )
