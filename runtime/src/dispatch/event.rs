@@ -99,6 +99,13 @@ pub struct Stall {
     pub end: Nanos,
 }
 
+impl Stall {
+    /// A longer gap between two readings of the clock is a stall.
+    pub const SPIN_GAP: Nanos = 5_000;
+    /// The same if the gap holds a wake-up, a system call or a wait for the lock.
+    pub const KERNEL_GAP: Nanos = 50_000;
+}
+
 /// A node has taken the newest value of a link, as it started.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[allow(missing_docs)]

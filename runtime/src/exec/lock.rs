@@ -52,10 +52,16 @@ impl<T> Lock<T> {
         place != 0 && self.place.load(Relaxed) & !PREEMPTIBLE == place
     }
 
+    /// Whether there is an owner.
+    #[inline]
+    pub fn is_held(&self) -> bool {
+        self.word.load(Relaxed) != 0
+    }
+
     /// Whether there is an owner, and the caller may have its CPU.
     pub fn may_be_held_at(&self, place: u32) -> bool {
         let owner = self.place.load(Relaxed) & !PREEMPTIBLE;
-        self.word.load(Relaxed) != 0 && (owner == 0 || owner == place)
+        self.is_held() && (owner == 0 || owner == place)
     }
 
     /// Takes the lock. `before_sleep` runs before each sleep, if spinning was not enough.

@@ -53,10 +53,10 @@ impl<'a> Meter<'a> {
         *self.reading.insert(Reading { pauses, usage, taken: self.clock.now() })
     }
 
-    /// Whether it has made its system calls since `time`.
+    /// When its latest system calls were over.
     #[inline]
-    pub fn has_read_since(&self, time: Nanos) -> bool {
-        self.reading.is_some_and(|reading| reading.taken > time)
+    pub fn last_read(&self) -> Nanos {
+        self.reading.map_or(0, |reading| reading.taken)
     }
 
     /// The most that the thread's CPU clock can show at `time`.

@@ -14,14 +14,10 @@ use super::clock::Clock;
 use super::log::Record;
 use super::mailbox::WorkerId;
 use super::meter::Meter;
-use crate::dispatch::{Ending, JobInfo, Node};
+use crate::dispatch::{Ending, JobInfo, Node, Stall};
 use crate::model::{MICROSECOND, Nanos};
 use crate::os::PauseDetector;
 
-/// A longer gap without a system call is a stall.
-const SPIN_GAP: Nanos = 5 * MICROSECOND;
-/// So is a longer wake-up, or step under the lock.
-pub(super) const KERNEL_GAP: Nanos = 50 * MICROSECOND;
 /// Making one successor ready can take this long.
 const EACH_SUCCESSOR: Nanos = 250;
 /// A node with a smaller WCET can cost more to move to another core than to run.
@@ -139,7 +135,7 @@ impl<'a> Probe<'a> {
     pub fn new(all: &'a Probes, worker: WorkerId) -> Self {
         let meter = all.pauses.as_ref().map(|pauses| Meter::new(&all.clock, pauses));
         let probe = Self { all, pulse: &all.pulses[worker.0], worker, meter, last: Last::Nothing };
-        probe.mark(0, KERNEL_GAP);
+        probe.mark(0, Stall::KERNEL_GAP);
         probe
     }
 
@@ -156,14 +152,14 @@ impl<'a> Probe<'a> {
 
     /// The worker is about to sleep. With `early`, it wakes by itself ahead of when it is due.
     pub fn sleeps(&mut self, early: bool) {
-        self.mark(0, if early { SPIN_GAP } else { KERNEL_GAP });
+        self.mark(0, if early { Stall::SPIN_GAP } else { Stall::KERNEL_GAP });
         self.last = Last::Nothing;
         self.meter.iter_mut().for_each(Meter::slept);
     }
 
     /// The worker has been in the kernel since its last reading, or waited for the lock.
     pub fn was_in_kernel(&mut self, slept: bool) {
-        self.pulse.allowed.store(self.pulse.allowed.load(Relaxed).max(KERNEL_GAP), Relaxed);
+        self.pulse.allowed.store(self.pulse.allowed.load(Relaxed).max(Stall::KERNEL_GAP), Relaxed);
         if let Last::Node { alone, .. } = &mut self.last {
             *alone = false;
         }
@@ -175,7 +171,7 @@ impl<'a> Probe<'a> {
     #[inline(always)]
     fn prepare(&mut self, now: Nanos) -> Option<(Nanos, Option<Nanos>)> {
         let ready = self.meter.as_mut()?.prepare(now);
-        let checked = if ready > now + SPIN_GAP { ready } else { now };
+        let checked = if ready > now + Stall::SPIN_GAP { ready } else { now };
         Some((ready, self.all.stalled_since(self.worker, checked)))
     }
 
@@ -184,7 +180,7 @@ impl<'a> Probe<'a> {
     pub fn idle(&mut self, now: Nanos, looked: bool) -> Option<Record> {
         // Before the first release the run's clock stands still, and cannot date a reading.
         let (now, stalled) = if now > 0 { self.prepare(now)? } else { (now, None) };
-        self.mark(now, SPIN_GAP);
+        self.mark(now, Stall::SPIN_GAP);
         self.last = if looked { Last::Look } else { Last::Nothing };
         stalled.map(|since| Record::Stall(since, now))
     }
@@ -220,10 +216,11 @@ impl<'a> Probe<'a> {
         let Some(meter) = &mut self.meter else { return };
         let (start, end) = (timing.start, self.all.clock.now().max(timing.start));
         let work = context.work.take().unwrap_or_else(|| meter.work(start, end, node.wcet));
-        (timing.end, timing.work) = (end, work.min(end - start));
-        let successors = node.successors.len() as Nanos;
-        let gap = if meter.has_read_since(end) { KERNEL_GAP } else { SPIN_GAP };
-        self.mark(end, gap + EACH_SUCCESSOR * successors);
+        timing.work = work.min(end - start);
+        // Only a node that was delayed needs a reading of its own, so that is part of the delay.
+        let (end, successors) = (meter.last_read().max(end), node.successors.len() as Nanos);
+        timing.end = end;
+        self.mark(end, Stall::SPIN_GAP + EACH_SUCCESSOR * successors);
         let Probes { last_to_end, any_fine, .. } = self.all;
         let alone = *any_fine && last_to_end.load(Relaxed) == self.worker.0;
         if *any_fine && !alone {

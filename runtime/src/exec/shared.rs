@@ -12,7 +12,7 @@ use super::engine::Engine;
 use super::lock::{Guard, Lock, Locker};
 use super::log::CoreLogs;
 use super::mailbox::{Mailbox, WorkerId};
-use super::probe::{KERNEL_GAP, Probes};
+use super::probe::Probes;
 use crate::dispatch::{Event, Scheduler, Sink, Stall};
 use crate::links::Links;
 use crate::model::Nanos;
@@ -129,7 +129,7 @@ impl Shared {
         let made = engine.cores.threads.calls - calls;
         if made > 0 && engine.cores.log.record && engine.dispatcher.is_busy() {
             let (start, end) = (engine.cores.now, self.probes.clock.now());
-            if end > start + KERNEL_GAP * made.div_ceil(2) {
+            if end > start + Stall::KERNEL_GAP * made.div_ceil(2) {
                 let core = engine.cores.threads.cpus.iter().position(|&it| Some(it) == cpu);
                 engine.cores.emit(Event::Stall(Stall { core: core.unwrap_or(0), start, end }));
             }
@@ -192,7 +192,8 @@ impl Shared {
             self.alarm.answer();
             self.step(thread, Caller::Timer, |Engine { dispatcher, cores, .. }| {
                 let now = cores.now;
-                let late = dispatcher.timer().filter(|&due| now > due.saturating_add(KERNEL_GAP));
+                let late =
+                    dispatcher.timer().filter(|&due| now > due.saturating_add(Stall::KERNEL_GAP));
                 if let Some(start) = late.filter(|_| dispatcher.is_busy()) {
                     cores.emit(Event::Stall(Stall { core: 0, start, end: now }));
                 }

@@ -323,7 +323,9 @@ impl<'a> Worker<'a> {
     fn complete(&mut self, seat: &mut Seat, slot: SlotId) {
         let (Shared { scheduler, idle_until, head_start, .. }, info) =
             (self.shared, self.context.info);
-        self.probe.was_in_kernel(false);
+        if self.shared.engine.is_held() {
+            self.probe.was_in_kernel(false);
+        }
         self.step(|engine| {
             scheduler.leave(seat);
             engine.complete(slot, &info);

@@ -68,8 +68,11 @@ impl Assessor {
         };
 
         // A job that was released early has no budgets until earlier jobs' periods are over.
-        let granted = plan.reservation.map_or(0, |_| end.granted.unwrap_or(end.end));
-        let unhindered = activated.max(crowded_until).max(granted);
+        let supplied = match plan.reservation {
+            Some(_) => end.granted.unwrap_or(end.end),
+            None => self.handed_over(&end, activated, start),
+        };
+        let unhindered = activated.max(crowded_until).max(supplied);
         let delays = Delays::of(task, &end, events, &self.stalls, unhindered);
         let grain = timing_grain(self.simulated);
         record.interference = Some(delays.interference);
@@ -91,6 +94,14 @@ impl Assessor {
             });
         }
         record
+    }
+
+    /// When a job on dedicated cores got them from the job that it waited for. The worker that ends
+    /// a job first wakes the threads that wait for that one, and only then starts the next.
+    fn handed_over(&self, end: &JobEnd, activated: Nanos, start: Option<Nanos>) -> Nanos {
+        let start = start.filter(|_| activated > end.noticed.max(end.release)).unwrap_or(activated);
+        let gap = start.saturating_sub(activated) - self.stalls.overlap(activated, start);
+        activated + gap.min(Stall::KERNEL_GAP)
     }
 
     /// The time that the runtime took to start each slice and to end the job, each up to the limit.

@@ -79,6 +79,21 @@ fn interference_is_what_was_recorded_and_never_the_excess() {
 }
 
 #[test]
+fn ending_the_job_before_counts_as_backlog_but_only_for_a_moment() {
+    // It gets its slot at `activated`, and its first node starts at `start`.
+    let net_response = |activated: Nanos, start: Nanos| {
+        let node = |node: usize| {
+            let start = start + 10_000 * node as Nanos;
+            Event::Slice(slice(node, [start, start, start + 10_000, 10_000]))
+        };
+        let end = JobEnd { activated: Some(activated * US), ..job_end(start + 20_000) };
+        assess(&plan(), vec![node(0), node(1), Event::Job(end)]).0.net_response.unwrap() / US
+    };
+    assert_eq!([net_response(1_000, 1_030), net_response(1_000, 1_080)], [20_000, 20_030]);
+    assert_eq!(net_response(0, 30), 20_030);
+}
+
+#[test]
 fn an_overrun_is_no_interference_and_is_named_beside_a_larger_stall() {
     let (job, _) = assess(&plan(), events([10_000, 10_000, 23_000, 13_000], &[]));
     assert_eq!((job.interference, job.bound_check), (Some(0), Some(BoundCheck::Held)));

@@ -10,6 +10,7 @@ mod testbed;
 mod wake;
 
 use crate::analysis::Platform;
+use crate::dispatch::Stall;
 use crate::error::Result;
 use crate::model::{MILLISECOND, Nanos, SECOND};
 use crate::os::{KeepAwake, Machine};
@@ -45,6 +46,8 @@ pub struct Conditions {
 const ONCE_A_JOB: usize = 99;
 /// The percentile of those that it meets at many nodes. Their total covers an occasional slower one.
 const EACH_NODE: usize = 95;
+/// A job can lose this much at its start and its end without any stall on record.
+const UNRECORDED: Nanos = 2 * Stall::SPIN_GAP;
 
 /// Measures the costs on `cpus`. Staging a preemption takes `SCHED_FIFO`:
 /// without that its costs are left at 0, and the analysis charges a stand-in.
@@ -95,7 +98,7 @@ fn round(testbed: &Testbed, time: Nanos, forecast: &mut Forecast) -> Result<Plat
     };
     let handoffs = layers.handoffs.iter().map(|way| undisturbed(way, EACH_NODE));
     Ok(Platform {
-        release_ns: undisturbed(&layers.releases, ONCE_A_JOB),
+        release_ns: undisturbed(&layers.releases, ONCE_A_JOB).max(UNRECORDED),
         wake_ns: undisturbed(&called, ONCE_A_JOB).max(undisturbed(&timed, ONCE_A_JOB)),
         handoff_ns: handoffs.max().unwrap_or(0),
         preemption_ns: undisturbed(&switches.preemptions, EACH_NODE),
