@@ -406,7 +406,7 @@ dagtime_status dagtime_runtime_set_lock_memory(const dagtime_runtime *runtime, b
 // With true, the cores never sleep during the run: a thread of the lowest priority spins on each.
 dagtime_status dagtime_runtime_set_keep_awake(const dagtime_runtime *runtime, bool keep);
 
-// With true, a thread in dagtime_runtime_call() works as one of the cores if it is on one of the
+// With true, a thread in dagtime_runtime_call() works as one of the cores if it is pinned to one of the
 // runtime's CPUs and has at least the workers' priority. That needs a single task whose jobs cannot
 // overlap, and a schedule without preemption or work stealing. The call then notices its timeout
 // only when that thread has no node to run, and never returns if such a node hangs.

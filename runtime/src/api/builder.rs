@@ -241,7 +241,7 @@ impl Builder {
     }
 
     /// With `true`, a thread that makes a [call](crate::Caller::call) works as one of the cores
-    /// until its job ends, which saves two switches between threads. It does so if it is on one of
+    /// until its job ends, which saves two switches between threads. It does so if it is pinned to one of
     /// the run's CPUs, has at least the workers' [priority](Self::priority), and finds the task idle.
     /// Otherwise it waits as usual.
     ///

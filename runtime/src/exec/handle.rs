@@ -55,7 +55,7 @@ impl Handle {
         };
         let request = Request { asked: self.now(), stamp: None, ticket };
         let thread = Thread::current();
-        let high_enough = thread.realtime_priority() >= guests.priority;
+        let fits = thread.realtime_priority() >= guests.priority && thread.is_pinned();
         let (job, seated) = self
             .shared
             .step(thread, Caller::Application, |engine| {
@@ -63,8 +63,7 @@ impl Handle {
                 let (was_idle, cpu) = (!dispatcher.is_busy(), os::current_cpu());
                 let job = dispatcher.release(task, request, cores.now, cores);
                 let core = cores.threads.cpus.iter().position(|&it| Some(it) == cpu).map(CoreId);
-                let core =
-                    core.filter(|_| high_enough && was_idle && job.is_ok() && dispatcher.is_busy());
+                let core = core.filter(|_| fits && was_idle && job.is_ok() && dispatcher.is_busy());
                 (job, core.and_then(|core| Some((cores.threads.seat_guest(core)?, core, cpu))))
             })
             .0;

@@ -26,7 +26,7 @@ struct Member {
     /// The class that it is meant to have, and the one that it has.
     class: Class,
     actual: Class,
-    /// It is about to take a step, and others wait for that. Until then it has real-time priority.
+    /// It is about to take a step, and others wait for that. Until then it has the running class.
     owes_step: bool,
 }
 
@@ -172,8 +172,7 @@ impl Threads {
         // A guest's class is not ours to change.
         let Some(member) = self.members.get_mut(worker.0) else { return };
         change(member);
-        let kept_up = member.owes_step && member.class == Class::Ordinary;
-        let class = if kept_up { self.classes.running } else { member.class };
+        let class = if member.owes_step { self.classes.running } else { member.class };
         if self.holder != Some(worker) && std::mem::replace(&mut member.actual, class) != class {
             self.calls += 1;
             _ = member.thread.set_class(class);
@@ -200,17 +199,20 @@ impl Threads {
     }
 
     /// Gives the step's own thread the class that it should have. A worker that `has_to_wake` a
-    /// thread does not leave real-time priority before that: this then returns true, and the worker
-    /// owes another step.
+    /// thread keeps the running class for that. If it might otherwise have lost it, this returns
+    /// true, and the worker owes another step.
     #[inline]
     pub fn end_step(&mut self, scheduler: &Scheduler, has_to_wake: bool) -> bool {
         let Some(worker) = self.holder.take() else { return false };
-        let (Member { class, actual, owes_step, .. }, core) =
-            (&self.members[worker.0], self.mailboxes[worker.0].core());
-        let owes = *owes_step && self.seats[core.0] == Some(worker) && scheduler.will_report(core);
-        let put_off = has_to_wake && *class == Class::Ordinary && actual != class;
-        self.change(worker, |member| member.owes_step = owes || put_off);
-        put_off
+        let core = self.mailboxes[worker.0].core();
+        let reports = self.members[worker.0].owes_step
+            && self.seats[core.0] == Some(worker)
+            && scheduler.will_report(core);
+        // In reservations the next holder of the lock may lower any worker.
+        let reserved = self.classes.stopped == Class::Ordinary;
+        let kept_up = has_to_wake && (reserved || self.is_low(worker));
+        self.change(worker, |member| member.owes_step = reports || kept_up);
+        kept_up
     }
 
     pub fn cpu_time(&self, worker: WorkerId) -> Nanos {
@@ -256,14 +258,22 @@ mod tests {
 
     #[test]
     fn a_worker_keeps_its_priority_until_it_has_woken_a_caller() {
-        let (mut threads, dispatcher) = one_worker();
-        threads.begin_step(Some(WORKER), false);
-        threads.set_class(WORKER, Class::Ordinary);
-        assert!(threads.end_step(dispatcher.scheduler(), true));
-        assert_eq!(threads.members[0].actual, RUNNING);
-        threads.begin_step(Some(WORKER), false);
-        assert!(!threads.end_step(dispatcher.scheduler(), false));
-        assert_eq!(threads.members[0].actual, Class::Ordinary);
+        // It is lowered before the step in which it learns of the caller, in that step, or after it.
+        for when in 0..3 {
+            let (mut threads, dispatcher) = one_worker();
+            let lower = |threads: &mut Threads, now| {
+                (now == when).then(|| threads.set_class(WORKER, Class::Ordinary));
+            };
+            lower(&mut threads, 0);
+            threads.begin_step(Some(WORKER), false);
+            lower(&mut threads, 1);
+            assert!(threads.end_step(dispatcher.scheduler(), true));
+            lower(&mut threads, 2);
+            assert_eq!(threads.members[0].actual, RUNNING);
+            threads.begin_step(Some(WORKER), false);
+            assert!(!threads.end_step(dispatcher.scheduler(), false));
+            assert_eq!(threads.members[0].actual, Class::Ordinary);
+        }
     }
 
     #[test]

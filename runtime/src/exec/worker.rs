@@ -81,8 +81,7 @@ pub(super) fn run_as_guest(shared: &Shared, thread: Thread, stay: Stay) {
     let mut seat = scheduler.sit(core);
     // A run that takes guests has one slot.
     let is_on = || scheduler.supply(core) != Supply::Nothing && scheduler.job(SlotId(0)).job == job;
-    // Moved to another CPU, it could spin on top of the worker that it waits for.
-    while is_on() && clock.now() < until && os::current_cpu() == cpu {
+    while is_on() && clock.now() < until {
         match scheduler.claim(&mut seat) {
             Claim::Run(subjob) if !worker.run(&mut seat, subjob) => return,
             Claim::Run(_) => {}
@@ -169,7 +168,9 @@ impl<'a> Worker<'a> {
         Subjob { slot, mut rank }: Subjob,
     ) -> bool {
         let Shared { links, bodies, logs, .. } = self.shared;
-        let Some(mut same_job) = self.enter(seat, Subjob { slot, rank }) else { return true };
+        let Some(mut same_job) = self.enter(slot) else {
+            return self.give_back(seat, Subjob { slot, rank });
+        };
         let body = &*bodies[self.context.info.task];
         loop {
             if !PLAIN && visit.may_preempt(seat) && self.gives_way(seat, visit, rank) {
@@ -208,20 +209,18 @@ impl<'a> Worker<'a> {
             }
             let Some(next) = visit.proceed(seat) else { return true };
             (rank, same_job) = (next, visit.job_number() == self.context.info.job);
-            if !same_job && self.enter(seat, Subjob { slot, rank }).is_none() {
-                return true;
+            if !same_job && self.enter(slot).is_none() {
+                return self.give_back(seat, Subjob { slot, rank });
             }
         }
     }
 
     /// Notes the job whose node has been claimed. Returns whether the last node was that job's too;
-    /// `None` if the job is not this thread's to run, and the node was given back.
+    /// `None` if the job is not this thread's to run.
     #[inline(never)]
-    fn enter(&mut self, seat: &mut Seat, Subjob { slot, rank }: Subjob) -> Option<bool> {
-        let (scheduler, info) = (&self.shared.scheduler, self.shared.scheduler.job(slot));
-        if self.only_job.is_some_and(|job| job != info.job)
-            && scheduler.visit(seat, slot).unclaim(seat, rank)
-        {
+    fn enter(&mut self, slot: SlotId) -> Option<bool> {
+        let info = self.shared.scheduler.job(slot);
+        if self.only_job.is_some_and(|job| job != info.job) {
             return None;
         }
         // It may have been dispatched ahead of its release.
@@ -231,6 +230,14 @@ impl<'a> Worker<'a> {
             self.reached = self.context.now();
         }
         Some(std::mem::replace(&mut self.context.info, info) == info)
+    }
+
+    /// Lets go of a claimed node without running it. Returns whether the worker still has a seat.
+    #[cold]
+    fn give_back(&mut self, seat: &mut Seat, subjob: Subjob) -> bool {
+        // Only a job that was given up has its nodes stopped under a guest.
+        self.shared.scheduler.visit(seat, subjob.slot).unclaim(seat, subjob.rank)
+            || self.returned_after_stop(seat, None, Timing::default(), Ending::Failed, subjob)
     }
 
     /// Preempts if that is due. Returns whether the node just claimed was the one to give way.

@@ -21,9 +21,7 @@ mod thread;
 pub use awake::KeepAwake;
 pub use claim::CpuClaim;
 pub use clock::{Usage, after, now};
-#[cfg(feature = "internals")]
-pub use cpus::allowed_cpus;
-pub use cpus::{choose_cpus, current_cpu, parse_cpu_list};
+pub use cpus::{allowed_cpus, choose_cpus, current_cpu, parse_cpu_list};
 pub use float::restore_float_mode;
 pub use fork::Process;
 pub use group::{GroupId, Role, ThreadGroup, WorkerHook};

@@ -155,6 +155,11 @@ impl Thread {
         Nanos::try_from(Duration::from(clock.now().ok()?).as_nanos()).ok()
     }
 
+    /// Whether it may run on only one CPU.
+    pub fn is_pinned(self) -> bool {
+        affinity::is_single(self.id)
+    }
+
     /// Moves it to `cpu`. If it is running elsewhere, this waits until it has left.
     pub fn pin(self, cpu: usize) -> nix::Result<()> {
         self.change(|settings| &settings.cpu, cpu as u32, || affinity::set(self.id, [cpu]))

@@ -64,13 +64,19 @@ fn works(caller: &Where, input: u64) -> bool {
 }
 
 #[test]
-fn a_caller_works_only_on_the_runs_cpus_and_at_its_priority() {
+fn a_caller_works_only_if_pinned_to_a_cpu_of_the_run_and_at_its_priority() {
     let Some(_turn) = common::realtime() else { return };
     let (task, caller) = fork();
     let _runtime = builder(task, 1).start().unwrap();
     let cases = [(0, 80), (0, 79), (1, 90), (0, 90)];
     let worked = cases.map(|(core, priority)| on_core(core, priority, || works(&caller, 1)));
     assert_eq!(worked, [true, false, false, true]);
+    let this_thread = nix::unistd::Pid::from_raw(0);
+    let every_cpu = nix::sched::sched_getaffinity(this_thread).unwrap();
+    on_core(0, 90, || {
+        nix::sched::sched_setaffinity(this_thread, &every_cpu).unwrap();
+        assert!(!works(&caller, 1));
+    });
     on_core(0, 90, || {
         let error = caller.call(LONG, |it| *it = 666).unwrap_err();
         assert_eq!(error.reason(), ErrorReason::NodeFailed);
