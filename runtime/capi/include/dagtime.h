@@ -410,7 +410,8 @@ dagtime_status dagtime_runtime_set_keep_awake(const dagtime_runtime *runtime, bo
 // runtime's CPUs and has at least the workers' priority. That needs a single task whose jobs cannot
 // overlap, and a schedule without preemption or work stealing. The call then notices its timeout
 // only when that thread has no node to run, and never returns if such a node hangs.
-dagtime_status dagtime_runtime_set_callers_run_nodes(const dagtime_runtime *runtime, bool run);
+dagtime_status dagtime_runtime_set_callers_run_nodes(const dagtime_runtime *runtime,
+                                                     bool run);
 
 // Sets the size of the stacks that nodes run on.
 dagtime_status dagtime_runtime_set_stack_size(const dagtime_runtime *runtime, size_t bytes);

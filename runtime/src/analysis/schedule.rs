@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 
 use super::bounds::{check_cores, choose_paths, collection_bound, federated_bound, path_bound};
-use super::longest::{longest_path, tails};
+use super::longest::{heads, longest_path, tails};
 use super::ranked::{ranked_bound, ranked_order};
-use super::shaped::shape;
+use super::shaped::{eager, shape};
 use super::{Collection, Policy, Schedule, lower_bound, width};
 use crate::error::Result;
 use crate::model::{Dag, Nanos, NodeId};
@@ -42,7 +42,8 @@ impl Schedule {
                 // The paper's corollary keeps one core free of the collection.
                 let keeps_one = policy == Policy::PathsNp && collection == Collection::Greedy;
                 let most = (cores - usize::from(keeps_one)).max(1);
-                Self::two_levels(dag, width, policy, choose_paths(dag, width, collection, most))
+                let paths = choose_paths(dag, width, collection, most);
+                Self::two_levels(dag, width, policy, paths).in_quicker_order(cores)
             }
             Policy::Ranked => {
                 let mut levels = flat();
@@ -99,6 +100,30 @@ impl Schedule {
     fn from_levels(graph: Dag, width: usize, policy: Policy, levels: Vec<u32>) -> Self {
         let tails = tails(&graph, graph.wcets());
         Self::ordered_by(graph, width, policy, levels, |node| Reverse(tails[node]))
+    }
+
+    /// The same, or with each level run path by path, the longest first, if that makes a job at
+    /// WCET shorter. Side by side, the high paths all end together, and leave a low one to run alone.
+    fn in_quicker_order(self, cores: usize) -> Self {
+        if self.width <= cores {
+            return self;
+        }
+        let graph = &self.graph;
+        let (heads, tails) = (heads(graph, graph.wcets()), tails(graph, graph.wcets()));
+        let key = |node: NodeId| (Reverse(heads[node] + tails[node]), tails[node]);
+        let (width, levels) = (self.width, self.levels.clone());
+        let by_path = Self::ordered_by(graph.clone(), width, self.policy, levels, key);
+        match by_path.length_without_preemption(cores) < self.length_without_preemption(cores) {
+            true => Self { order: by_path.order, ..self },
+            false => self,
+        }
+    }
+
+    fn length_without_preemption(&self, cores: usize) -> Nanos {
+        let mut priority = vec![0; self.order.len()];
+        self.order.iter().rev().zip(0..).for_each(|(&node, value)| priority[node] = value);
+        let starts = eager(&self.graph, cores, &priority);
+        self.graph.nodes().map(|node| starts[node] + self.graph.wcet(node)).max().unwrap_or(0)
     }
 
     /// `levels` has one entry for each node, and 0 is the highest. Within a level, the node with

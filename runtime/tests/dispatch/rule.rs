@@ -147,3 +147,16 @@ fn a_thousand_cores_are_all_used() {
     let (responses, _) = audited(&plan, &Rules { jobs: Some(1), ..Rules::default() }, "wide");
     assert_eq!(responses, [14]);
 }
+
+#[test]
+fn two_levels_run_their_paths_one_by_one_where_that_is_quicker() {
+    // Four paths of eight nodes, numbered across the paths. One is low, so the bound is 20.
+    let edges: Vec<_> = (0..28).map(|node| (node, node + 4)).collect();
+    let task = Task::new("t", Dag::numbered(&[1; 32], &edges).unwrap());
+    for policy in [Policy::Paths, Policy::PathsNp] {
+        let options = PlanOptions { policy, ..PlanOptions::new(2) };
+        let plan = analysis::plan(std::slice::from_ref(&task), &options).unwrap();
+        let (jobs, _) = simulated(&plan, &Rules { jobs: Some(1), ..Rules::default() });
+        assert_eq!((plan.tasks[0].bound, jobs[0].end), (20, 16));
+    }
+}

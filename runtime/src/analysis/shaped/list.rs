@@ -4,18 +4,17 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::problem::Problem;
-use crate::model::{Nanos, NodeId};
+use crate::model::{Dag, Nanos, NodeId};
 
 /// Each node's start when no core idles while a node is ready, and the highest `priority` goes first.
-pub(super) fn eager(problem: &Problem, priority: &[Nanos]) -> Vec<Nanos> {
-    let dag = &problem.dag;
+pub fn eager(dag: &Dag, cores: usize, priority: &[Nanos]) -> Vec<Nanos> {
     let mut waiting: Vec<_> = dag.nodes().map(|node| dag.predecessors(node).len()).collect();
     let mut ready: BinaryHeap<_> = dag.sources().map(|node| (priority[node], node)).collect();
     let mut running = BinaryHeap::new();
     let mut starts = vec![0; dag.node_count()];
     let mut now = 0;
     loop {
-        while running.len() < problem.cores
+        while running.len() < cores
             && let Some((_, node)) = ready.pop()
         {
             starts[node] = now;

@@ -11,6 +11,7 @@ mod problem;
 mod prune;
 mod search;
 
+pub(super) use list::eager;
 pub(super) use search::{FULL_EFFORT, Searcher, Timetable};
 
 use crate::error::Result;

@@ -66,7 +66,7 @@ impl Searcher {
     pub fn shortest(&self, cores: usize, effort: u64, deadline: Option<Nanos>) -> Timetable {
         let unit = self.unit;
         let forward = Problem::new(self.scaled.clone(), cores);
-        let starts = eager(&forward, &forward.tails);
+        let starts = eager(&forward.dag, forward.cores, &forward.tails);
         let mut best = Best {
             length: forward.length(&starts),
             starts,
@@ -129,7 +129,7 @@ fn improve(both_ways: &[Dag; 2], cores: usize, effort: u64, best: &mut Best) {
         best.steps += 4 * pairs;
     }
     best.floor = best.floor.max(sides[0].floor).max(sides[1].floor);
-    best.offer(&sides, 1, eager(&sides[1], &sides[1].tails));
+    best.offer(&sides, 1, eager(&sides[1].dag, sides[1].cores, &sides[1].tails));
 
     let turns = (effort / STEPS_PER_TURN).clamp(2, TURNS);
     let effort = effort.min(EFFORT_PER_PAIR * pairs);
@@ -165,7 +165,7 @@ fn improve(both_ways: &[Dag; 2], cores: usize, effort: u64, best: &mut Best) {
             let spread = 2 * problem.dag.volume() / problem.dag.node_count() as Nanos;
             let shaken: Vec<_> =
                 problem.tails.iter().map(|tail| tail + rng.u64(..=spread)).collect();
-            walk = Walk::from(&sides, side, &eager(problem, &shaken));
+            walk = Walk::from(&sides, side, &eager(&problem.dag, problem.cores, &shaken));
         }
     }
 }
