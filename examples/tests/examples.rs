@@ -72,7 +72,9 @@ fn the_two_rate_example_brakes_and_fits_the_guide() {
     let source = include_str!("../src/bin/two_rates.rs");
     assert!(source.lines().count() < 50 && include_str!("../../docs/guide.md").contains(source));
     let Some(_turn) = common::realtime() else { return };
-    let out = run(env!("CARGO_BIN_EXE_two_rates"), "", Path::new("."));
+    let folder = tempfile::tempdir().unwrap();
+    let out = run(env!("CARGO_BIN_EXE_two_rates"), "", folder.path());
+    assert!(folder.path().join("logs/links.csv").exists());
     assert!(out.contains("braking at ") && out.contains("chain braking: latency bound"), "{out}");
     assert!(out.contains("lidar: 8 of 8 jobs") && !out.contains("warning:"), "{out}");
 }

@@ -25,7 +25,7 @@ fn main() -> Result<(), dagtime::Error> {
 
     let braking = Chain::new("braking", ["lidar", "control"]).deadline(ms(25));
     let builder = Runtime::builder().task(lidar).task(control).chain(braking).cores(2);
-    let runtime = builder.duration(ms(800)).start()?;
+    let runtime = builder.duration(ms(800)).logs("logs").overwrite_logs(true).start()?;
     println!("{}", runtime.analysis());
     for decision in decisions {
         if let Some((true, Some(metres))) = decision.value() {

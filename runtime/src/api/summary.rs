@@ -43,7 +43,11 @@ impl Summary {
         plan: Arc<Plan>,
         bounded: bool,
     ) -> Self {
-        let tasks = record.tasks.iter().map(|task| TaskSummary { record: task.clone(), bounded });
+        let tasks = record.tasks.iter().map(|task| TaskSummary {
+            record: task.clone(),
+            bounded,
+            in_chain: record.is_in_chain(task),
+        });
         let chains = record.chains.iter().map(|chain| ChainSummary::new(chain, bounded)).collect();
         Self { tasks: tasks.collect(), chains, warnings: record.troubles(), record, measured, plan }
     }
@@ -155,6 +159,7 @@ impl fmt::Display for Summary {
 pub struct TaskSummary {
     record: record::TaskSummary,
     bounded: bool,
+    in_chain: bool,
 }
 
 impl TaskSummary {
@@ -187,6 +192,12 @@ impl TaskSummary {
     /// How many [exceeded their bound](crate::Job::exceeded_bound).
     pub fn exceeded_bound(&self) -> u64 {
         if self.bounded { self.record.exceeded() } else { 0 }
+    }
+
+    /// How many took longer than the task's [response bound](crate::TaskAnalysis::response_bound),
+    /// with nothing taken off. Each of them can make a chain exceed its latency bound.
+    pub fn exceeded_response_bound(&self) -> u64 {
+        self.record.response_bound_exceeded.filter(|_| self.bounded).unwrap_or(0)
     }
 
     /// For how many completed jobs [the bound held](crate::Job::bound_held).
@@ -247,6 +258,12 @@ impl fmt::Display for TaskSummary {
             write!(f, ", the {kind} of {bound} held for {}", self.bound_held())?;
             if let late @ 1.. = self.exceeded_bound() {
                 write!(f, " once recorded delays are taken off ({late} took longer with them)")?;
+            }
+            if self.in_chain
+                && let Some((late, bound)) =
+                    record.response_bound_exceeded.zip(record.response_bound_ns)
+            {
+                write!(f, ", {late} exceeded the response bound of {}", format_time(bound))?;
             }
         }
         if let Some(times) = record.response_ns.in_words() {

@@ -108,6 +108,16 @@ fn fewest_cell(offer: &Guarantee) -> String {
     offer.fewest_cores.map_or_else(|| "none".into(), |cores| format!("{cores}{mark}"))
 }
 
+/// Why a deadline can be out of reach on as many cores as the column of fewest cores asks for.
+fn costs_note(applies: bool) -> &'static str {
+    match applies {
+        true => {
+            "The deadline is checked with the machine's costs. \"fewest cores\" is without the machine's costs.\n"
+        }
+        false => "",
+    }
+}
+
 /// What the mark in a column of fewest cores means, if one of `offers` has it.
 fn footnote<'a>(mut offers: impl Iterator<Item = &'a Guarantee>) -> &'static str {
     if !offers.any(|offer| offer.fewest_cores_one_job) {
@@ -259,7 +269,7 @@ impl Analysis<'_> {
             ("over lower", true),
             ("on platform", charged),
             ("meets deadline", due),
-            (if charged { "fewest cores (pure)" } else { "fewest cores" }, due),
+            ("fewest cores", due),
             ("by", true),
         ];
         let mut table = Table::new(columns.iter().filter(|column| column.1).map(|column| column.0));
@@ -299,7 +309,7 @@ fn in_full(task: &Analysis) -> String {
     let mut text = format!(
         "{}: {}, {}, width {}, {}\n\
          volume {}, longest path {}, lower bound {} on {}\n\n\
-         {}{}\n\
+         {}{}{}\n\
          The paper's bounds: federated {}, npca {}, npca non-preemptive {}\n\n",
         printable(task.name),
         count(task.nodes, "node"),
@@ -311,6 +321,7 @@ fn in_full(task: &Analysis) -> String {
         format_time(lower_ns),
         count(task.cores, "core"),
         task.policy_table(),
+        costs_note(task.platform_bound_ns.is_some() && task.deadline_ns.is_some()),
         footnote(task.policies.iter()),
         format_time(federated_ns),
         format_time(npca_ns),
@@ -363,10 +374,11 @@ fn in_rows(tasks: &[Analysis], options: &PlanOptions) -> String {
     }
     format!(
         "Bounds for each task alone on {}, by policy. {}\"met\" and \"fewest cores\" assume \
-         --policy {}.\n\n{table}{}{}",
+         --policy {}.\n\n{table}{}{}{}",
         count(options.cores, "core"),
         if charged { "\"on platform\", " } else { "" },
         options.policy,
+        costs_note(charged && tasks.iter().any(|task| task.deadline_ns.is_some())),
         footnote(tasks.iter().filter_map(Analysis::chosen)),
         batch_answer(tasks, options).unwrap_or_default(),
     )

@@ -18,7 +18,7 @@ const HELD_NOTE: &str = "\"bound held\" takes each job's recorded delays off fir
 /// A row's name, and its cell for a task or a chain. A row with no cell at all is left out.
 type Figure<T> = (&'static str, fn(&T) -> Option<String>);
 
-const TASK_FIGURES: [Figure<TaskSummary>; 13] = [
+const TASK_FIGURES: [Figure<TaskSummary>; 14] = [
     ("task", |task| Some(task.name.clone())),
     ("jobs", |task| Some(format_count(task.jobs))),
     ("deadline", |task| Some(format_time(task.deadline_ns))),
@@ -31,6 +31,7 @@ const TASK_FIGURES: [Figure<TaskSummary>; 13] = [
     ("max without delays", |task| task.net_response_max_ns.map(format_time)),
     ("interference max", |task| task.interference_max_ns.map(format_time)),
     ("bound held", TaskSummary::bound_held_text),
+    ("past response bound", |task| task.response_bound_exceeded.map(format_count)),
     ("deadlines missed", |task| Some(format_count(task.deadline_missed))),
 ];
 
@@ -83,7 +84,10 @@ fn text(runs: &[(String, &Summary)]) -> String {
     }
     let any = |holds: fn(&Summary) -> bool| runs.iter().any(|(_, summary)| holds(summary));
     let is_telling = |(name, _): &Figure<TaskSummary>| match *name {
-        "response bound" => any(|summary| summary.reservation.is_some()),
+        "response bound" => {
+            any(|summary| summary.reservation.is_some() || !summary.chains.is_empty())
+        }
+        "past response bound" => any(|summary| !summary.chains.is_empty()),
         "max without delays" => any(|summary| summary.total(TaskSummary::exceeded) > 0),
         "interference max" => any(|summary| !summary.simulated),
         _ => true,
@@ -179,8 +183,8 @@ mod tests {
     fn the_table_gives_bounds_counts_and_causes() {
         let expected = "\
 The bound held for all 1,200 jobs once recorded delays are taken off, and no deadline was missed.
-The kernel or host made 3 jobs take longer than the bound, taking up to 9 µs from a job;
-`dagtime doctor` says how to keep other work off the cores.
+Those delays were time that the kernel or host took, up to 9 µs from a job, and with them 3 jobs
+took longer than the bound; `dagtime doctor` says how to keep other work off the cores.
 
 1,200 jobs on CPUs 0-1 under SCHED_FIFO, policy paths
 
@@ -199,6 +203,13 @@ deadlines missed               0
 a\\u{1b}: jobs that took longer than the bound or the deadline, by cause: stall 2, late-release 1
 ";
         assert_eq!(text(&[("paths".into(), &summary(1))]), expected);
+    }
+
+    #[test]
+    fn interference_beside_other_delays_is_only_some_of_them() {
+        let mut summary = summary(1);
+        summary.tasks[0].overrun_jobs = 1;
+        assert!(summary.verdict()[1].starts_with("Some of those delays were time that the kernel"));
     }
 
     #[test]

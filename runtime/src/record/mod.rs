@@ -14,6 +14,7 @@ mod latency;
 mod logs;
 mod read;
 mod recorder;
+mod response;
 mod simulation;
 mod stored_plan;
 mod summary;
@@ -42,6 +43,7 @@ pub(crate) use logs::{outcome_name, reason_name};
 pub use read::Entry;
 pub use read::Run;
 pub use recorder::{Closing, Recorder, RunInfo};
+pub use response::{Delay, IncompleteJob, SlowJob};
 pub use simulation::record_simulation;
 pub use summary::{
     Causes, ChainSummary, FORMAT_VERSION, NodeFaults, NodeOverruns, Responses, StuckNode, Summary,

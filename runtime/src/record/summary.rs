@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::Cause;
+use super::{Cause, IncompleteJob, SlowJob};
 use crate::analysis::{Platform, Policy, ReservationKind};
 use crate::model::Nanos;
 
@@ -91,6 +91,12 @@ pub struct TaskSummary {
     pub bound_exceeded: u64,
     /// Jobs still under way at the platform bound.
     pub platform_bound_exceeded: Option<u64>,
+    /// Jobs still under way at the response bound. `None` in a run that did not count them.
+    pub response_bound_exceeded: Option<u64>,
+    /// The slowest of those that completed. One that no recorded delay accounts for comes first.
+    pub worst_past_response_bound: Option<SlowJob>,
+    /// The first job that did not complete, unless the run's stop cancelled it.
+    pub first_incomplete: Option<IncompleteJob>,
     /// Completed jobs within the platform bound, or the pure one without that, once their recorded
     /// delays are taken off. `None` in a run that was recorded without this check.
     pub bound_held: Option<u64>,
@@ -278,6 +284,11 @@ impl Summary {
     /// Every release of every task.
     pub fn jobs(&self) -> u64 {
         self.tasks.iter().map(|task| task.jobs).sum()
+    }
+
+    /// Whether a chain runs through the task.
+    pub fn is_in_chain(&self, task: &TaskSummary) -> bool {
+        self.chains.iter().any(|chain| chain.tasks.contains(&task.name))
     }
 
     /// Whether every job is known to have met its deadline and its bound: the platform bound where

@@ -6,7 +6,7 @@ use std::collections::BTreeMap;
 use super::check::{BoundCheck, timing_grain};
 use super::distribution::Distribution;
 use super::logs::reason_name;
-use super::{JobEvents, JobRecord, NodeFaults, NodeOverruns, TaskSummary};
+use super::{IncompleteJob, JobEvents, JobRecord, NodeFaults, NodeOverruns, SlowJob, TaskSummary};
 use crate::analysis::TaskPlan;
 use crate::dispatch::{Outcome, Reason};
 use crate::model::{Nanos, NodeId};
@@ -38,6 +38,7 @@ impl TaskTotals {
             platform_bound_exceeded: task.platform_bound.map(|_| 0),
             bound_held: Some(0),
             response_bound_ns: Some(task.response_bound),
+            response_bound_exceeded: Some(0),
             ..TaskSummary::default()
         };
         let (grain, overruns) = (timing_grain(simulated), BTreeMap::new());
@@ -47,6 +48,7 @@ impl TaskTotals {
     pub fn add(&mut self, task: &TaskPlan, record: &JobRecord, events: &JobEvents) {
         self.add_overruns(task, events);
         self.add_check(record);
+        self.add_response(task, record, events);
         let (totals, end) = (&mut self.totals, &record.end);
         totals.jobs += 1;
         *match record.outcome() {
@@ -111,6 +113,23 @@ impl TaskTotals {
         totals.budget_exhausted_by_interference +=
             u64::from(record.out_of_budget_by_interference());
         totals.overrun_jobs += u64::from(record.overrun.is_some());
+    }
+
+    /// Notes a job that can make a chain exceed its latency bound.
+    fn add_response(&mut self, task: &TaskPlan, record: &JobRecord, events: &JobEvents) {
+        let (totals, end, bound) = (&mut self.totals, &record.end, task.response_bound);
+        *totals.response_bound_exceeded.get_or_insert(0) +=
+            u64::from(end.activated.is_some() && record.elapsed() > bound);
+        let worst = &mut totals.worst_past_response_bound;
+        if let Some(slow) = SlowJob::of(task, record, events)
+            && worst.as_ref().is_none_or(|worst| slow.rank(bound) > worst.rank(bound))
+        {
+            *worst = Some(slow);
+        }
+        if let Some(reason) = end.reason.filter(|&reason| reason != Reason::Shutdown) {
+            let incomplete = || IncompleteJob { job: end.job, reason: reason_name(reason).into() };
+            totals.first_incomplete.get_or_insert_with(incomplete);
+        }
     }
 
     fn add_overruns(&mut self, task: &TaskPlan, events: &JobEvents) {

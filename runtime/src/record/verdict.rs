@@ -1,7 +1,8 @@
 //! What a run showed, in plain sentences. The command, the library and the report all lead with
 //! these. Names are not escaped here.
 
-use super::{Causes, Summary, TaskSummary};
+use super::words::fate;
+use super::{Causes, ChainSummary, Delay, SlowJob, Summary, TaskSummary};
 use crate::model::{Nanos, format_time};
 use crate::words::{count, format_count};
 
@@ -47,11 +48,24 @@ impl Summary {
         let held = self.total(|task| task.bound_held.unwrap_or(0));
         let broken = self.total(|task| task.bound_broken);
         let unchecked = self.tasks.iter().any(|task| task.bound_held.is_none());
+        // The sentences on a late chain speak of two other bounds, so this one gets its full name.
+        let kind = match self.tasks.iter().any(|task| task.platform_bound_ns.is_some()) {
+            true => "platform bound",
+            false => "bound",
+        };
+        let name = |which| match self.latest_chain() {
+            Some(_) => format!("{kind} of {which} task"),
+            None => "bound".into(),
+        };
         let scope = match completed {
             0 => return ("No job completed".into(), false),
             _ if broken > 0 => {
                 return (
-                    format!("The bound did not hold for {} of {jobs}", format_count(broken)),
+                    format!(
+                        "The {} did not hold for {} of {jobs}",
+                        name("a"),
+                        format_count(broken)
+                    ),
                     false,
                 );
             }
@@ -63,7 +77,13 @@ impl Summary {
             _ => format!("all {jobs}"),
         };
         let proviso = if exceeded > 0 { " once recorded delays are taken off" } else { "" };
-        (format!("The bound held for {scope}{proviso}"), true)
+        (format!("The {} held for {scope}{proviso}", name("each")), true)
+    }
+
+    /// Whether the headline says that the bound held once recorded delays are taken off.
+    fn held_without_delays(&self) -> bool {
+        self.total(TaskSummary::exceeded) > 0
+            && self.tasks.iter().all(|task| task.bound_held.is_some() && task.bound_broken == 0)
     }
 
     /// Who was to blame for the late jobs and what to do, a sentence each, without full stops.
@@ -84,7 +104,8 @@ impl Summary {
             let struck =
                 self.tasks.iter().filter(|task| causes(task).stall + causes(task).late_release > 0);
             let most = struck.filter_map(|task| task.interference_max_ns).max();
-            sentences.push(self.interference(jobs, effect, most));
+            let those_delays = !missed && self.held_without_delays();
+            sentences.push(self.interference(jobs, effect, most, those_delays));
         }
         sentences.extend(self.worst_overrun().filter(|_| late));
         sentences.extend(self.tasks.iter().find_map(TaskSummary::bound_beyond_deadline));
@@ -113,13 +134,21 @@ impl Summary {
             ));
         }
         sentences.extend(self.chain_latencies());
+        sentences.extend(match self.latest_chain() {
+            Some(chain) => self.jobs_that_delayed(chain),
+            None => Vec::from_iter(self.unexplained_response()),
+        });
         sentences
     }
 
-    fn chain_latencies(&self) -> Option<String> {
+    /// The chain that did worst, if any exceeded its latency bound.
+    fn latest_chain(&self) -> Option<&ChainSummary> {
         let late = self.chains.iter().filter(|chain| chain.bound_exceeded > 0);
-        let Some(chain) = late.max_by_key(|chain| (chain.deadline_missed, chain.bound_exceeded))
-        else {
+        late.max_by_key(|chain| (chain.deadline_missed, chain.bound_exceeded))
+    }
+
+    fn chain_latencies(&self) -> Option<String> {
+        let Some(chain) = self.latest_chain() else {
             let measured = self.chains.iter().filter(|chain| chain.measured > 0).count();
             return match self.chains.len() {
                 0 => None,
@@ -135,8 +164,8 @@ impl Summary {
             missed => format!(", and missed its deadline {}", count(missed, "time")),
         };
         Some(format!(
-            "Chain `{}` exceeded its latency bound for {} of {}, by up to {}{missed}; the bound \
-             holds only while every job completes within its task's response bound",
+            "Chain `{}` exceeded its latency bound for {} of {}, by up to {}{missed}; a latency \
+             bound holds only while every job completes within its task's response bound",
             chain.name,
             format_count(chain.bound_exceeded),
             count(chain.measured, "release"),
@@ -144,32 +173,123 @@ impl Summary {
         ))
     }
 
-    fn broken_checks(&self) -> Option<String> {
-        let task = self.tasks.iter().find(|task| task.bound_broken > 0)?;
-        let suspect = match (self.simulated, self.realtime) {
+    /// Names the jobs that broke what the chain's latency bound assumes: the one furthest past its
+    /// response bound, and one that did not complete.
+    fn jobs_that_delayed(&self, chain: &ChainSummary) -> Vec<String> {
+        let tasks = || self.tasks.iter().filter(|task| chain.tasks.contains(&task.name));
+        let slow = tasks().filter_map(TaskSummary::slow_job);
+        let slow = slow.max_by_key(|&(_, job, bound)| job.rank(bound));
+        let mut sentences = Vec::from_iter(slow.map(|slow| self.past_response_bound(slow)));
+        sentences.extend(tasks().find_map(|task| {
+            let first = task.first_incomplete.as_ref()?;
+            Some(format!(
+                "Job {} of `{}` did not complete ({}), so it passed no data on",
+                first.job,
+                task.name,
+                fate(&first.reason)
+            ))
+        }));
+        if sentences.is_empty() && tasks().all(|task| task.response_bound_exceeded == Some(0)) {
+            sentences.push(match tasks().any(|task| task.lost_jobs > 0) {
+                true => "No recorded job of its tasks exceeded its response bound, but some records were lost",
+                false => {
+                    "No job of its tasks exceeded its response bound; unless a node passed no \
+                     output on, or the application released a job later than its jitter allows, \
+                     this is a defect in dagtime"
+                }
+            }.into());
+        }
+        sentences
+    }
+
+    /// A job that may show a defect is named even if its chain had time to spare.
+    fn unexplained_response(&self) -> Option<String> {
+        let tasks =
+            self.tasks.iter().filter(|task| task.bound_broken == 0 && self.is_in_chain(task));
+        let mut slow = tasks.filter_map(TaskSummary::slow_job);
+        slow.find(|(_, job, _)| job.delay == Delay::Unexplained)
+            .map(|slow| self.past_response_bound(slow))
+    }
+
+    fn past_response_bound(&self, (task, job, bound): (&str, &SlowJob, Nanos)) -> String {
+        let time = format_time(job.delay_ns);
+        let why = match (job.delay, &job.node) {
+            (Delay::Overrun, Some(node)) => format!(": `{node}` overran by {time}"),
+            (Delay::Overrun, None) => format!(": its nodes overran by {time} in all"),
+            (Delay::Interference, _) => format!(": the kernel or host took {time} from it"),
+            (Delay::Backlog, _) => format!(": it waited {time} for earlier jobs"),
+            (Delay::Overhead, _) => {
+                format!(
+                    ": dagtime's own dispatch took {time}, which only a platform profile allows for"
+                )
+            }
+            (Delay::Unexplained, _) => {
+                format!(", and no recorded delay accounts for that: {}", self.suspect())
+            }
+            (Delay::Unrecorded, _) => "; without its slices the record cannot say why".into(),
+        };
+        format!(
+            "Job {} of `{task}` took {}, past its response bound of {}{why}",
+            job.job,
+            format_time(job.response_ns),
+            format_time(bound)
+        )
+    }
+
+    /// What to make of time that no recorded delay accounts for.
+    fn suspect(&self) -> &'static str {
+        match (self.simulated, self.realtime) {
             (true, _) => "this is a defect in dagtime",
             (_, true) => {
                 "measure the platform with `dagtime doctor`, and if it recurs, it is a defect in dagtime"
             }
             _ => "without real-time priority not every delay can be recorded",
-        };
+        }
+    }
+
+    fn broken_checks(&self) -> Option<String> {
+        let task = self.tasks.iter().find(|task| task.bound_broken > 0)?;
+        let suspect = self.suspect();
         Some(format!(
             "No recorded delay accounts for the time of job {} of task `{}`: {suspect}",
             task.first_broken_job?, task.name
         ))
     }
 
-    fn interference(&self, jobs: u64, effect: &str, most: Option<Nanos>) -> String {
-        let most = most.map(|most| format!(", taking up to {} from a job", format_time(most)));
+    /// With `those_delays`, the sentence says that this is what the headline took off.
+    fn interference(
+        &self,
+        jobs: u64,
+        effect: &str,
+        most: Option<Nanos>,
+        those_delays: bool,
+    ) -> String {
+        let most = |lead| {
+            most.map(|most| format!(", {lead} {} from a job", format_time(most)))
+                .unwrap_or_default()
+        };
         let advice = match self.realtime {
             true => "keep other work off the cores",
             false => "get real-time priority",
         };
-        format!(
-            "The kernel or host made {} {effect}{}; `dagtime doctor` says how to {advice}",
-            count(jobs, "job"),
-            most.unwrap_or_default()
-        )
+        let blame = if those_delays {
+            let alone = jobs >= self.total(TaskSummary::exceeded)
+                && self.total(|task| task.overrun_jobs) == 0;
+            format!(
+                "{} delays were time that the kernel or host took{}, and with them {} took longer \
+                 than the bound",
+                if alone { "Those" } else { "Some of those" },
+                most("up to"),
+                count(jobs, "job")
+            )
+        } else {
+            format!(
+                "The kernel or host made {} {effect}{}",
+                count(jobs, "job"),
+                most("taking up to")
+            )
+        };
+        format!("{blame}; `dagtime doctor` says how to {advice}")
     }
 
     fn worst_overrun(&self) -> Option<String> {
@@ -213,6 +333,11 @@ impl Summary {
 }
 
 impl TaskSummary {
+    /// Its name, its worst job past the response bound, and that bound.
+    fn slow_job(&self) -> Option<(&str, &SlowJob, Nanos)> {
+        Some((&self.name, self.worst_past_response_bound.as_ref()?, self.response_bound_ns?))
+    }
+
     fn bound_beyond_deadline(&self) -> Option<String> {
         (self.completed_late > 0 && self.bound_ns > self.deadline_ns).then(|| {
             format!(

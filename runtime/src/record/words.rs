@@ -18,6 +18,20 @@ impl std::fmt::Display for Causes {
     }
 }
 
+/// What became of a job that did not complete, from its `reason` in the logs.
+pub(super) fn fate(reason: &str) -> &str {
+    match reason {
+        "fault" => "failed in a node",
+        "hung" => "failed because a node did not return",
+        "overload" => "skipped because the task was still busy",
+        "blocked" => "skipped because a hung node held the task's state",
+        "too-soon" => "skipped as released sooner than a period after the last",
+        "budget" => "ran out of budget and got cancelled",
+        "shutdown" => "cancelled when the run stopped",
+        other => other,
+    }
+}
+
 impl Responses {
     /// The median, the 99th percentile and the most, if there are any.
     pub fn in_words(&self) -> Option<String> {
@@ -120,17 +134,7 @@ impl TaskSummary {
     pub fn incidents(&self) -> Vec<String> {
         let mut lines = Vec::new();
         for (reason, &jobs) in &self.reasons {
-            let fate = match reason.as_str() {
-                "fault" => "failed in a node",
-                "hung" => "failed because a node did not return",
-                "overload" => "skipped because the task was still busy",
-                "blocked" => "skipped because a hung node held the task's state",
-                "too-soon" => "skipped as released sooner than a period after the last",
-                "budget" => "ran out of budget and got cancelled",
-                "shutdown" => "cancelled when the run stopped",
-                other => other,
-            };
-            lines.push(format!("{} {fate}", count(jobs, "job")));
+            lines.push(format!("{} {}", count(jobs, "job"), fate(reason)));
         }
         for fault in &self.faults {
             let (node, jobs) = (&fault.node, count(fault.jobs, "job"));

@@ -184,7 +184,9 @@ fn a_deadline_is_not_met_if_the_kernel_may_throttle_past_it() {
     let verdict = |wcet_us: u64, period| {
         let task = Task::new("t", Dag::numbered(&[wcet_us * 1000], &[]).unwrap());
         let output = analyze(&[task], &["--cores=1", period, "--platform", file.to_str().unwrap()]);
-        let met = String::from_utf8(output.stdout).unwrap().contains(" yes ");
+        let table = String::from_utf8(output.stdout).unwrap();
+        assert!(table.contains("\"fewest cores\" is without the machine's costs"), "{table}");
+        let met = table.contains(" yes ");
         (met, String::from_utf8(output.stderr).unwrap().contains("real-time budget"))
     };
     assert_eq!(verdict(9_200, "--period=10ms"), (true, false));

@@ -94,6 +94,9 @@ fn the_printed_lines_have_offsets_response_bounds_and_what_was_not_measured() {
     assert!(line.ends_with("period 10 ms, offset 2 ms, response bound 1 ms"), "{line}");
 
     let summary = linked().jobs(10).simulate().unwrap();
+    let fast = &summary.tasks()[1];
+    assert_eq!(fast.exceeded_response_bound(), 0);
+    assert!(fast.to_string().contains(", 0 exceeded the response bound of 1 ms; p50"), "{fast}");
     let chain = &summary.chains()[0];
     assert_eq!((chain.measured(), chain.unmeasured()), (2, 8));
     let end = "; not measured: 8 releases whose data had not reached task `fast` by its last job";

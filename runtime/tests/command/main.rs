@@ -262,6 +262,7 @@ fn a_duration_ends_all_tasks_together_and_chains_are_measured() {
         assert_eq!(place.rows("links.csv"), 20);
         let text = String::from_utf8(output.stdout).unwrap();
         assert!(text.starts_with("The bound") && text.contains("\nlatency bound"), "{text}");
+        assert!(text.contains("\npast response bound"), "{text}");
     };
     check("simulate");
     place.expect(2, "simulate --cores 2 --duration 1s --jobs 5");

@@ -1,9 +1,9 @@
 //! Links in the logs, and each chain's measured latency.
 
 use dagtime::internals::analysis::{self, Plan, PlanOptions};
-use dagtime::internals::dispatch::{Event, JobEnd, LinkRead, Reason, Rules};
+use dagtime::internals::dispatch::{Ending, Event, JobEnd, LinkRead, Reason, Rules, Slice};
 use dagtime::internals::model::{Chain, Endpoint, Link, Nanos, Wiring, Workload};
-use dagtime::internals::record::{ChainSummary, Closing, Entry, Recorder, Run};
+use dagtime::internals::record::{ChainSummary, Closing, Entry, Recorder, Run, Summary};
 
 use crate::support::*;
 
@@ -72,13 +72,8 @@ fn a_release_is_delivered_by_the_first_job_with_its_data_or_newer() {
         [chain.measured, chain.unmeasured, chain.bound_exceeded, chain.deadline_missed],
         [3, 1, 2, 1]
     );
-    assert!(
-        summary
-            .verdict()
-            .last()
-            .unwrap()
-            .contains("latency bound for 2 of 3 releases, by up to 18 ms")
-    );
+    let verdict = summary.verdict().join("\n");
+    assert!(verdict.contains("latency bound for 2 of 3 releases, by up to 18 ms"), "{verdict}");
 }
 
 #[test]
@@ -148,4 +143,116 @@ fn the_logs_give_the_same_plan_and_latencies_again() {
         (latencies.len() as u64, latencies.iter().copied().max()),
         (chain.measured, chain.latency_ns.max)
     );
+}
+
+/// `sensor` and `heater`, each with a response bound of 2 ms, in a chain with a latency bound of 7 ms.
+fn oven() -> Plan {
+    let tasks = ["sensor", "heater"].map(|name| task(name, dag(&[1], &[]), 50, 50));
+    let [from, to] = [0, 1].map(|task| Endpoint { task, node: 0 });
+    let chains = vec![Chain { name: "heat".into(), tasks: vec![0, 1], deadline: None }];
+    let wiring = Wiring { links: vec![Link { from, to }], chains };
+    let mut plan = analysis::plan(&tasks, &PlanOptions { wiring, ..PlanOptions::new(2) }).unwrap();
+    plan.tasks.iter_mut().for_each(|task| task.response_bound = 2 * MS);
+    (plan.chains[0].latency_bound, plan.chains[0].deadline) = (7 * MS, Some(7 * MS));
+    plan
+}
+
+/// The sensor's `first` job, whose node works from `start_ms`. The heater gets only the next job's data.
+fn late_heat(first: JobEnd, start_ms: Nanos) -> Vec<Event> {
+    let (start, end) = (start_ms * MS, first.end);
+    let slice = Slice {
+        task: 0,
+        job: 0,
+        node: 0,
+        core: 0,
+        decided: start,
+        start,
+        end,
+        ending: Ending::Finished,
+        work: end - start,
+        background: false,
+    };
+    let mut events = vec![Event::Slice(slice), Event::Job(first), Event::Job(ended(0, 1, 50, 51))];
+    events.extend(reader(ended(1, 0, 55, 56), Some(1)));
+    events
+}
+
+#[test]
+fn a_late_chain_is_traced_to_the_job_that_delayed_it() {
+    let slow = ended(0, 0, 0, 9);
+    let at = Some(8 * MS);
+    let took = "Job 0 of `sensor` took 9 ms, past its response bound of 2 ms";
+    for (first, start_ms, why) in [
+        (slow, 0, ": `n0` overran by 8 ms."),
+        (
+            JobEnd { noticed: 8 * MS, activated: at, ..slow },
+            8,
+            ": the kernel or host took 8 ms from it.",
+        ),
+        (JobEnd { activated: at, ..slow }, 8, ": it waited 8 ms for earlier jobs."),
+        (slow, 8, ", and no recorded delay accounts for that: this is a defect in dagtime."),
+        (JobEnd { recorded: false, ..slow }, 8, "; without its slices the record cannot say why."),
+    ] {
+        let summary = record(&oven(), simulated(), None, late_heat(first, start_ms)).1;
+        let counts = Vec::from_iter(summary.tasks.iter().map(|task| task.response_bound_exceeded));
+        assert_eq!(counts, [Some(1), Some(0)]);
+        let expected = [
+            "The bound of each task held for all 3 jobs, but 1 chain missed a deadline.",
+            "Chain `heat` exceeded its latency bound for 1 of 2 releases, by up to 49 ms, and missed \
+             its deadline 1 time; a latency bound holds only while every job completes within its \
+             task's response bound.",
+            &format!("{took}{why}"),
+        ];
+        assert_eq!(summary.verdict(), expected);
+    }
+
+    let last =
+        |first| record(&oven(), simulated(), None, late_heat(first, 0)).1.verdict().pop().unwrap();
+    let prompt = ended(0, 0, 0, 1);
+    assert_eq!(
+        last(JobEnd { reason: Some(Reason::Fault), ..prompt }),
+        "Job 0 of `sensor` did not complete (failed in a node), so it passed no data on."
+    );
+    assert!(last(prompt).starts_with("No job of its tasks exceeded its response bound; unless"));
+}
+
+#[test]
+fn a_response_that_no_delay_accounts_for_is_named_though_the_chain_was_in_time() {
+    let mut plan = oven();
+    (plan.chains[0].latency_bound, plan.chains[0].deadline) = (100 * MS, None);
+    let last = |start_ms| {
+        let events = late_heat(ended(0, 0, 0, 9), start_ms);
+        record(&plan, simulated(), None, events).1.verdict().pop().unwrap()
+    };
+    assert_eq!(last(0), "Every chain kept within its latency bound.");
+    assert!(last(8).contains("of 2 ms, and no recorded delay accounts for that"), "{}", last(8));
+}
+
+#[test]
+fn a_folder_without_the_count_of_slow_jobs_gets_it_from_its_rows() {
+    let dir = tempfile::tempdir().unwrap();
+    let written = record(&oven(), simulated(), into(dir.path()), late_heat(ended(0, 0, 0, 9), 0)).1;
+    let mut json = serde_json::to_value(&written).unwrap();
+    for task in json["tasks"].as_array_mut().unwrap() {
+        for field in ["response_bound_exceeded", "worst_past_response_bound", "first_incomplete"] {
+            task.as_object_mut().unwrap().remove(field).unwrap();
+        }
+    }
+    std::fs::write(dir.path().join("run.json"), json.to_string()).unwrap();
+    let read: Summary = Run::open(dir.path()).unwrap().read(|_| {}).unwrap();
+    assert_eq!(read.tasks, written.tasks);
+}
+
+#[test]
+fn dispatch_is_blamed_only_without_a_platform_bound_and_the_headline_names_that_bound() {
+    let mut plan = oven();
+    plan.tasks[0].response_bound = MS;
+    let mut events = late_heat(JobEnd { end: MS + MS / 10, ..ended(0, 0, 0, 1) }, 0);
+    let Event::Slice(slice) = &mut events[0] else { unreachable!() };
+    (slice.start, slice.work) = (MS / 10, MS);
+    let mut summary = record(&plan, simulated(), None, events).1;
+    let last = summary.verdict().pop().unwrap();
+    assert!(last.contains("of 1 ms: dagtime's own dispatch took 100 µs, which only"), "{last}");
+    summary.tasks[0].platform_bound_ns = Some(50 * MS);
+    assert!(summary.headline().starts_with("The platform bound of each task held for all 3 jobs"));
 }

@@ -98,7 +98,8 @@ fn a_refusal_names_the_chain_its_costliest_hop_and_the_cores_that_would_do() {
     let tight = refusal(&tasks, 1, 12 * MS);
     assert_eq!((tight.chain.as_deref(), &tight.task[..]), (Some("all"), "lidar"));
     assert_eq!(tight.fewest_cores, Some(3));
-    assert!(tight.to_string().starts_with("chain `all` is not admitted"), "{tight}");
+    let lead = "chain `all` is not admitted on 1 core: its latency bound is ";
+    assert!(tight.to_string().starts_with(lead), "{tight}");
     assert_eq!(refusal(&tasks, 1, 11 * MS).fewest_cores, None);
 
     // Two cores would do for the tasks, but not for the chain.

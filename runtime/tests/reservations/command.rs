@@ -111,5 +111,6 @@ fn chains_responses_and_headroom_are_printed() {
 
     let refused = json(&run("--cores 1 --json"), 1);
     assert_eq!(refused["refusal"]["chain"], "hot-path");
+    assert!(run("--cores 1").stdout.starts_with(b"Not admitted: chain `hot-path` on 1 core"));
     assert_eq!(refused["chains"][0]["latency_bound_ns"], Value::Null);
 }

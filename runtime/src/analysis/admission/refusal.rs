@@ -81,15 +81,17 @@ impl fmt::Display for Refusal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { kind, cores, task, constraint, .. } = self;
         let cores = count(*cores, "core");
-        let subject = match &self.chain {
-            Some(chain) => format!("chain `{chain}`"),
-            None => format!("task `{task}`"),
-        };
         let (tried, closest) = match self.both_tried {
             true => ("gang or ordinary".into(), format!("in {kind} ones, ")),
             false => (kind.to_string(), String::new()),
         };
-        write!(f, "{subject} is not admitted in {tried} reservations on {cores}: {closest}")?;
+        match &self.chain {
+            Some(chain) => write!(f, "chain `{chain}` is not admitted on {cores}: ")?,
+            None => write!(
+                f,
+                "task `{task}` is not admitted in {tried} reservations on {cores}: {closest}"
+            )?,
+        }
         write!(f, "{constraint}; ")?;
         if let Some(alternative) = self.alternative {
             write!(f, "{alternative} would admit the set on these cores; otherwise ")?;

@@ -33,13 +33,18 @@ pub fn print(verdict: &Verdict, charged: bool) -> Result<()> {
             task.placement.iter().map(lane).collect::<Vec<_>>().join(" / "),
         ]);
     }
-    let (kinds, shown) = match verdict.refusal {
-        Some(Refused { both_tried: true, .. }) => {
-            ("gang or ordinary".into(), format!(" The table is for {reservation} ones."))
-        }
-        _ => (reservation.to_string(), String::new()),
+    let (what, shown) = match &verdict.refusal {
+        Some(Refused { chain: Some(chain), .. }) => (
+            format!("chain {}", crate::words::quote(chain)),
+            format!(" The table is for {reservation} reservations."),
+        ),
+        Some(Refused { both_tried: true, .. }) => (
+            "gang or ordinary reservations".into(),
+            format!(" The table is for {reservation} ones."),
+        ),
+        _ => (format!("{reservation} reservations"), String::new()),
     };
-    let mut text = format!("{word}: {kinds} reservations on {cores}, {costs}.{shown}\n\n{table}");
+    let mut text = format!("{word}: {what} on {cores}, {costs}.{shown}\n\n{table}");
     if verdict.tasks.iter().any(|task| task.placement.len() > 1) {
         text += "\nA `/` parts lanes: successive jobs take them in turn.\n";
     }

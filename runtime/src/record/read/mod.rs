@@ -187,6 +187,20 @@ impl Run {
                 };
             }
         }
+        for ((task, written), totals) in
+            summary.tasks.iter_mut().zip(&self.summary.tasks).zip(&totals)
+        {
+            if written.response_bound_ns.is_none() || written.bound_held.is_none() {
+                // These logs lack the response bound or the delays, so nothing can be said.
+                (task.response_bound_exceeded, task.worst_past_response_bound) = (None, None);
+            } else if task.response_bound_exceeded.is_none() && read == known {
+                // This `run.json` lacks the count, but the rows have all that it needs.
+                let counted = totals.summary();
+                task.response_bound_exceeded = counted.response_bound_exceeded;
+                task.worst_past_response_bound = counted.worst_past_response_bound;
+                task.first_incomplete = counted.first_incomplete;
+            }
+        }
         Ok(summary)
     }
 }
