@@ -170,15 +170,15 @@ fn a_node_on_the_callers_thread_cannot_call_and_sees_a_stop() {
     let mut task = Task::new("t").period(ms(10));
     let (_, trigger) = task.input(());
     let seen = Arc::new(OnceLock::new());
-    let (own, again) = (seen.clone(), trigger.clone());
+    let cancelled = Arc::new(AtomicBool::new(false));
+    let (own, again, told) = (seen.clone(), trigger.clone(), cancelled.clone());
     task.node("wait").wcet(ms(1)).reads(ThisJob).run(move |job, ()| {
         let reason = again.call(LONG, |()| ()).unwrap_err().reason();
         own.get_or_init(|| (reason, Thread::current().realtime_priority()));
         // It never lets go of its CPU, which the timer thread had at the start.
         let began = std::time::Instant::now();
-        while !job.cancelled() {
-            assert!(began.elapsed() < LONG, "it was never told to cancel");
-        }
+        while !job.cancelled() && began.elapsed() < LONG {}
+        told.store(job.cancelled(), SeqCst);
     });
     let runtime = builder(task, 1).grace(ms(1)).start().unwrap();
     std::thread::scope(|scope| {
@@ -188,4 +188,5 @@ fn a_node_on_the_callers_thread_cannot_call_and_sees_a_stop() {
         assert_eq!(call.join().unwrap().reason(), ErrorReason::Stopped);
     });
     assert_eq!(seen.get(), Some(&(ErrorReason::Deadlock, 90)));
+    assert!(cancelled.load(SeqCst));
 }
