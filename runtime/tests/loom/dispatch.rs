@@ -124,7 +124,7 @@ fn check(switches: usize, model: impl Fn() + Send + Sync + 'static) {
 fn no_low_node_runs_on_while_a_high_one_that_became_ready_meanwhile_waits() {
     // One core makes the high nodes 1 and 2 ready, as the other goes from the low node 3 to 4.
     let plan = plan(5, &[(0, 1), (0, 2), (3, 4)], &[3, 4]);
-    check(2, move || {
+    check(3, move || {
         let (scheduler, cores, seats) = start(&plan);
         let cores = Arc::new(Mutex::new(cores));
         let workers = seats.map(|(seat, subjob)| {
