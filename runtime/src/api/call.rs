@@ -23,6 +23,7 @@ use crate::model::NodeId;
 /// callback. It gives the job an `I` and gets an `O`. [`Task::caller`] makes one.
 ///
 /// A call allocates nothing and waits for no normal thread, so a real-time thread may make it.
+/// (If a normal thread's release or stop ends the job early, that thread is the one to say so.)
 /// Its job is logged and checked against its bound like any other. Several threads may call at
 /// once: each gets its own job's output, and the task's rule for [overload](Task::overload) decides
 /// whether a job waits for another.

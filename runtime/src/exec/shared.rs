@@ -137,12 +137,12 @@ impl Shared {
         engine.set_place(place(cpu), is_low(&engine));
         let news = std::mem::take(&mut engine.cores.log.news);
         let waiter = engine.cores.log.waiter.take();
-        let owes_step = engine.cores.threads.end_step(&self.scheduler, waiter.is_some());
+        let at_ceiling = engine.cores.threads.end_step(&self.scheduler, waiter.is_some());
         let mut in_kernel = engine.waited() || engine.cores.threads.calls != calls;
         slept |= engine.cores.threads.moves != moves;
         drop(engine);
         in_kernel |= waiter.is_some_and(|waiter| waiter.post(0));
-        slept |= owes_step && self.empty_step(thread, caller).slept;
+        slept |= at_ceiling && self.empty_step(thread, caller).slept;
         (value, Cost { in_kernel: (news && self.logs.news.post(0)) || in_kernel, slept })
     }
 

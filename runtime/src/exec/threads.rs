@@ -16,7 +16,7 @@ pub(super) struct Classes {
     pub running: Class,
     /// A worker whose node was stopped.
     pub stopped: Class,
-    /// The timer thread, and a worker while it sleeps on the lock.
+    /// The timer thread, and a worker while it sleeps on the lock or owes a wake-up.
     pub ceiling: Class,
 }
 
@@ -28,6 +28,9 @@ struct Member {
     actual: Class,
     /// It is about to take a step, and others wait for that. Until then it has the running class.
     owes_step: bool,
+    /// It is about to wake a thread, and then takes a step. Until then it is at the ceiling, since
+    /// it could queue behind a seated worker in any lower class.
+    owes_wake: bool,
 }
 
 /// The timer thread of a run that takes guests. It must not lie under one.
@@ -81,7 +84,8 @@ impl Threads {
         self.mailboxes[self.members.len()].set_core(core);
         self.spares.push(WorkerId(self.members.len()));
         let class = self.classes.running;
-        self.members.push(Member { thread, class, actual: class, owes_step: false });
+        let (owes_step, owes_wake) = (false, false);
+        self.members.push(Member { thread, class, actual: class, owes_step, owes_wake });
     }
 
     pub fn all(&self) -> impl Iterator<Item = WorkerId> + use<> {
@@ -172,7 +176,11 @@ impl Threads {
         // A guest's class is not ours to change.
         let Some(member) = self.members.get_mut(worker.0) else { return };
         change(member);
-        let class = if member.owes_step { self.classes.running } else { member.class };
+        let class = match (member.owes_wake, member.owes_step) {
+            (true, _) => self.classes.ceiling,
+            (_, true) => self.classes.running,
+            _ => member.class,
+        };
         if self.holder != Some(worker) && std::mem::replace(&mut member.actual, class) != class {
             self.calls += 1;
             _ = member.thread.set_class(class);
@@ -198,9 +206,9 @@ impl Threads {
         self.members[worker.0].class != self.classes.running
     }
 
-    /// Gives the step's own thread the class that it should have. A worker that `has_to_wake` a
-    /// thread keeps the running class for that. If it might otherwise have lost it, this returns
-    /// true, and the worker owes another step.
+    /// Gives the step's own thread the class that it should have. If it is a worker that `has_to_wake`
+    /// a thread and could lose its CPU before that, this returns true: it is then at the ceiling
+    /// until it takes another step.
     #[inline]
     pub fn end_step(&mut self, scheduler: &Scheduler, has_to_wake: bool) -> bool {
         let Some(worker) = self.holder.take() else { return false };
@@ -208,11 +216,12 @@ impl Threads {
         let reports = self.members[worker.0].owes_step
             && self.seats[core.0] == Some(worker)
             && scheduler.will_report(core);
-        // In reservations the next holder of the lock may lower any worker.
+        // The next holder of the lock may lower a worker that has a node, and in reservations any.
         let reserved = self.classes.stopped == Class::Ordinary;
-        let kept_up = has_to_wake && (reserved || self.is_low(worker));
-        self.change(worker, |member| member.owes_step = reports || kept_up);
-        kept_up
+        let wakes =
+            has_to_wake && (reserved || self.is_low(worker) || scheduler.running(core).is_some());
+        self.change(worker, |member| (member.owes_step, member.owes_wake) = (reports, wakes));
+        wakes
     }
 
     pub fn cpu_time(&self, worker: WorkerId) -> Nanos {
@@ -230,6 +239,7 @@ mod tests {
     const WORKER: WorkerId = WorkerId(0);
     const CORE: CoreId = CoreId(0);
     const RUNNING: Class = Class::Fifo(1);
+    const CEILING: Class = Class::Fifo(2);
 
     struct Nobody;
 
@@ -249,7 +259,7 @@ mod tests {
         let plan = analysis::plan(&[task], &PlanOptions::new(1)).unwrap();
         let mut dispatcher = Dispatcher::new(&plan, &Rules::default(), None).unwrap();
         dispatcher.step(0, &mut Nobody);
-        let classes = Classes { running: RUNNING, stopped: Class::Ordinary, ceiling: RUNNING };
+        let classes = Classes { running: RUNNING, stopped: Class::Ordinary, ceiling: CEILING };
         let mut threads = Threads::new([CachePadded::default()].into(), &[0], classes);
         threads.add(Thread::current(), CORE);
         threads.seated(CORE);
@@ -257,7 +267,7 @@ mod tests {
     }
 
     #[test]
-    fn a_worker_keeps_its_priority_until_it_has_woken_a_caller() {
+    fn a_worker_is_above_the_others_until_it_has_woken_a_caller() {
         // It is lowered before the step in which it learns of the caller, in that step, or after it.
         for when in 0..3 {
             let (mut threads, dispatcher) = one_worker();
@@ -269,7 +279,7 @@ mod tests {
             lower(&mut threads, 1);
             assert!(threads.end_step(dispatcher.scheduler(), true));
             lower(&mut threads, 2);
-            assert_eq!(threads.members[0].actual, RUNNING);
+            assert_eq!(threads.members[0].actual, CEILING);
             threads.begin_step(Some(WORKER), false);
             assert!(!threads.end_step(dispatcher.scheduler(), false));
             assert_eq!(threads.members[0].actual, Class::Ordinary);

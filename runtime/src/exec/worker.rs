@@ -81,7 +81,8 @@ pub(super) fn run_as_guest(shared: &Shared, thread: Thread, stay: Stay) {
     let mut seat = scheduler.sit(core);
     // A run that takes guests has one slot.
     let is_on = || scheduler.supply(core) != Supply::Nothing && scheduler.job(SlotId(0)).job == job;
-    while is_on() && clock.now() < until {
+    // If its affinity is changed, it could spin on top of the worker that it waits for.
+    while is_on() && clock.now() < until && os::current_cpu() == cpu {
         match scheduler.claim(&mut seat) {
             Claim::Run(subjob) if !worker.run(&mut seat, subjob) => return,
             Claim::Run(_) => {}
