@@ -23,9 +23,9 @@ pub(super) struct Classes {
 #[derive(Debug)]
 struct Member {
     thread: Thread,
-    /// The class that it is meant to have, and the one that it has.
+    /// The class that it is meant to have, and the one that it has, if that is known.
     class: Class,
-    actual: Class,
+    actual: Option<Class>,
     /// It is about to take a step, and others wait for that. Until then it has the running class.
     owes_step: bool,
     /// It is about to wake a thread, and then takes a step. Until then it is at the ceiling, since
@@ -85,7 +85,7 @@ impl Threads {
         self.spares.push(WorkerId(self.members.len()));
         let class = self.classes.running;
         let (owes_step, owes_wake) = (false, false);
-        self.members.push(Member { thread, class, actual: class, owes_step, owes_wake });
+        self.members.push(Member { thread, class, actual: Some(class), owes_step, owes_wake });
     }
 
     pub fn all(&self) -> impl Iterator<Item = WorkerId> + use<> {
@@ -181,7 +181,7 @@ impl Threads {
             (_, true) => self.classes.running,
             _ => member.class,
         };
-        if self.holder != Some(worker) && std::mem::replace(&mut member.actual, class) != class {
+        if self.holder != Some(worker) && member.actual.replace(class) != Some(class) {
             self.calls += 1;
             _ = member.thread.set_class(class);
         }
@@ -196,7 +196,8 @@ impl Threads {
     pub fn begin_step(&mut self, holder: Option<WorkerId>, raised: bool) {
         self.holder = holder;
         if let Some(worker) = holder.filter(|_| raised) {
-            self.members[worker.0].actual = self.classes.ceiling;
+            // The last holder may have changed its class again after that.
+            self.members[worker.0].actual = None;
         }
     }
 
@@ -213,13 +214,12 @@ impl Threads {
     pub fn end_step(&mut self, scheduler: &Scheduler, has_to_wake: bool) -> bool {
         let Some(worker) = self.holder.take() else { return false };
         let core = self.mailboxes[worker.0].core();
-        let reports = self.members[worker.0].owes_step
-            && self.seats[core.0] == Some(worker)
-            && scheduler.will_report(core);
+        let seated = self.seats[core.0] == Some(worker);
+        let reports = self.members[worker.0].owes_step && seated && scheduler.will_report(core);
         // The next holder of the lock may lower a worker that has a node, and in reservations any.
         let reserved = self.classes.stopped == Class::Ordinary;
-        let wakes =
-            has_to_wake && (reserved || self.is_low(worker) || scheduler.running(core).is_some());
+        let wakes = has_to_wake
+            && (reserved || !seated || self.is_low(worker) || scheduler.running(core).is_some());
         self.change(worker, |member| (member.owes_step, member.owes_wake) = (reports, wakes));
         wakes
     }
@@ -279,11 +279,23 @@ mod tests {
             lower(&mut threads, 1);
             assert!(threads.end_step(dispatcher.scheduler(), true));
             lower(&mut threads, 2);
-            assert_eq!(threads.members[0].actual, CEILING);
+            assert_eq!(threads.members[0].actual, Some(CEILING));
             threads.begin_step(Some(WORKER), false);
             assert!(!threads.end_step(dispatcher.scheduler(), false));
-            assert_eq!(threads.members[0].actual, Class::Ordinary);
+            assert_eq!(threads.members[0].actual, Some(Class::Ordinary));
         }
+    }
+
+    #[test]
+    fn a_worker_that_raised_itself_is_not_taken_to_be_at_the_ceiling_still() {
+        let (mut threads, dispatcher) = one_worker();
+        threads.set_class(WORKER, Class::Ordinary);
+        let calls = threads.calls;
+        for has_to_wake in [true, false] {
+            threads.begin_step(Some(WORKER), has_to_wake);
+            threads.end_step(dispatcher.scheduler(), has_to_wake);
+        }
+        assert_eq!(threads.calls, calls + 2);
     }
 
     #[test]
@@ -299,10 +311,10 @@ mod tests {
         dispatcher.step(0, &mut Nobody);
         threads.expect_step(WORKER);
         for class in [RUNNING, Class::Ordinary] {
-            assert_eq!(threads.members[0].actual, RUNNING);
+            assert_eq!(threads.members[0].actual, Some(RUNNING));
             threads.begin_step(Some(WORKER), false);
             threads.end_step(&scheduler, false);
-            assert_eq!(threads.members[0].actual, class);
+            assert_eq!(threads.members[0].actual, Some(class));
             scheduler.leave(&mut seat);
         }
     }
