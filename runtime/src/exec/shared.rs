@@ -116,7 +116,7 @@ impl Shared {
         let is_low = |engine: &Engine| {
             holder.map_or(caller == Caller::Application, |it| engine.cores.threads.is_low(it))
         };
-        engine.set_place(place(cpu), is_low(&engine) && !raised);
+        engine.set_place(place(cpu), is_low(&engine));
         let cores = &mut engine.cores;
         cores.now = cores.now.max(self.probes.clock.now());
         cores.threads.begin_step(holder, raised);
