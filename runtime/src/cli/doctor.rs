@@ -162,7 +162,7 @@ fn stalls(platform: &Platform) -> String {
         table.row([length, stall, format_count(window.samples)]);
     }
     format!(
-        "The kernel or host took {:.2}% of a core, and in 99 of 100 samples at most this much more:\n\
+        "The kernel or host took {:.2}% of a core, and in 99 of 100 samples at most this much beyond that:\n\
          {table}A stall that is rarer than once in {} of {} may not have shown; --duration measures for longer.",
         platform.stall_ppm as f64 / 1e4,
         count(shortest.samples, "job"),

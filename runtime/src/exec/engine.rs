@@ -223,11 +223,18 @@ impl Cores {
 
     /// Reports a core that is stalled outside a node. Its own worker could say so only too late.
     fn report_stall(&mut self, core: CoreId, supply: Supply) {
+        if self.scheduler.running(core).is_none() {
+            self.report_absence(core, supply, 0);
+        }
+    }
+
+    /// Reports a core whose worker has not started a node, if it has been away for `at_least`.
+    fn report_absence(&mut self, core: CoreId, supply: Supply, at_least: Nanos) {
         if let Some(worker) = self.threads.seats[core.0].filter(|_| self.log.record)
             && supply != Supply::Nothing
             && !self.is_background(supply)
-            && self.scheduler.running(core).is_none()
             && let Some(start) = self.probes.stalled_since(worker, self.now)
+            && self.now - start >= at_least
         {
             self.emit(Event::Stall(Stall { core: core.0, start, end: self.now }));
             self.probes.expect(worker, Some(self.now));
@@ -245,7 +252,12 @@ impl Sink for Cores {
 impl Driver for Cores {
     /// Lowers the node's worker below whichever gets its core next.
     fn stop(&mut self, core: CoreId, subjob: Subjob, supply: Supply, given_up: bool) {
-        let Some(worker) = self.threads.seats[core.0].take() else { return };
+        let Some(worker) = self.threads.seats[core.0] else { return };
+        if self.probes.started(worker).is_none() {
+            // No slice will show a stall between its claim and now. It may be waiting for the lock.
+            self.report_absence(core, supply, Stall::KERNEL_GAP);
+        }
+        self.threads.seats[core.0] = None;
         if self.reserved {
             self.threads.post(worker, Order::Wait);
         }

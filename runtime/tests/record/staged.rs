@@ -187,6 +187,31 @@ fn a_delay_planted_in_dispatch_breaks_the_bound() {
 }
 
 #[test]
+fn a_stall_between_a_claim_and_the_end_of_the_budget_is_recorded() {
+    let Some(_turn) = common::realtime() else { return };
+    let task = task("t", dag(&[100, 100], &[]), 1000, 110);
+    let plan = reserved(&[task], 2, ReservationKind::Gang);
+    // The delay keeps each worker between its claim and its node until the budget is spent.
+    let options = Options { dispatch_delay: 200 * MS, ..Options::new(cpus(2)) };
+    let (rules, second) = (Rules { releases: vec![Releases::Manual], ..jobs(1) }, cpus(2)[1]);
+    let events = events_with(options, &plan, None, rules, |handle| {
+        let rival = || {
+            Thread::current().pin(second).unwrap();
+            Thread::current().set_class(Class::Fifo(os::highest_priority(99).unwrap())).unwrap();
+            handle.release(0, None, 0).unwrap();
+            std::thread::sleep(Duration::from_millis(2));
+            spin(250 * MS);
+        };
+        std::thread::scope(|scope| _ = scope.spawn(rival));
+    });
+    let lost = events.iter().map(|event| match event {
+        Event::Stall(stall) if stall.core == 1 => stall.end - stall.start,
+        _ => 0,
+    });
+    assert!(lost.sum::<Nanos>() >= 50 * MS, "{events:?}");
+}
+
+#[test]
 fn a_job_behind_a_slow_one_is_backlog() {
     let Some(_turn) = common::realtime() else { return };
     // With the longer deadline the jobs overlap, and the second waits for the core, not for a slot.

@@ -9,7 +9,7 @@ use super::sizes::Sizer;
 use crate::analysis::{Plan, PlanOptions, ReservationKind, TaskPlan};
 use crate::error::Result;
 
-/// Whether [`admit`] gives a plan. It is quicker, since it builds no schedule.
+/// Whether `admit` gives a plan. It is quicker, since it builds no schedule.
 pub fn admits(
     tasks: &[Timed],
     options: &PlanOptions,
