@@ -72,23 +72,34 @@ pub(super) struct CoreLogs {
     lost_until: AtomicU64,
 }
 
-// SAFETY: a producer is `Send`, and `push` says why only one thread at a time has each.
+// SAFETY: a producer is `Send`, and `ring` says why only one thread at a time has each.
 unsafe impl Sync for CoreLogs {}
 
 impl CoreLogs {
     /// The seat's core must be idle or claiming, not running a node.
     #[inline(always)]
     pub fn push(&self, seat: &mut Seat, record: Record) {
-        assert!(!seat.is_running());
-        // SAFETY: one thread has the seat, and can lose it only while it runs a node. The core's
-        // state, or the lock, orders its last use before the next holder's first.
-        let ring = unsafe { &mut *self.rings[seat.core().0].get() };
+        let ring = self.ring(seat);
         let half = ring.buffer().capacity() / 2;
         if ring.push(record).is_err() {
             self.lose(record.time());
         } else if ring.cached_slots() == half && ring.slots() == half {
             self.news.post(0);
         }
+    }
+
+    /// Whether the collector is so far behind that the seat's ring is half full. As for `push`.
+    pub fn is_crowded(&self, seat: &mut Seat) -> bool {
+        let ring = self.ring(seat);
+        ring.slots() <= ring.buffer().capacity() / 2
+    }
+
+    #[inline(always)]
+    fn ring<'a>(&'a self, seat: &'a mut Seat) -> &'a mut Producer<Record> {
+        assert!(!seat.is_running());
+        // SAFETY: one thread has the seat, and can lose it only while it runs a node. The core's
+        // state, or the lock, orders its last use before the next holder's first.
+        unsafe { &mut *self.rings[seat.core().0].get() }
     }
 
     #[cold]

@@ -177,12 +177,17 @@ impl<'a> Probe<'a> {
 
     /// The worker is awake at `now`, with no node. Returns the stall that this ends, if any.
     #[inline]
-    pub fn idle(&mut self, now: Nanos, looked: bool) -> Option<Record> {
+    pub fn idle(&mut self, now: Nanos, looked: bool) -> Option<(Nanos, Nanos)> {
         // Before the first release the run's clock stands still, and cannot date a reading.
         let (now, stalled) = if now > 0 { self.prepare(now)? } else { (now, None) };
         self.mark(now, Stall::SPIN_GAP);
         self.last = if looked { Last::Look } else { Last::Nothing };
-        stalled.map(|since| Record::Stall(since, now))
+        stalled.map(|since| (since, now))
+    }
+
+    /// The stall that began at `since` was not logged. It counts as going on, until one is.
+    pub fn prolong(&self, since: Nanos) {
+        self.mark(since, Stall::SPIN_GAP);
     }
 
     /// A node is about to start. `same_job` says whether the worker's last one was of its job.

@@ -358,8 +358,11 @@ impl<'a> Worker<'a> {
         std::hint::spin_loop();
         self.reached = self.shared.probes.clock.now();
         let stall = self.probe.idle(self.reached, looked);
-        if let Some(stall) = stall.filter(|_| !self.is_background(seat)) {
-            self.shared.logs.push(seat, stall);
+        let Some((start, end)) = stall.filter(|_| !self.is_background(seat)) else { return };
+        // An idle core can see any number of stalls, and they must not take the slices' room.
+        match self.shared.logs.is_crowded(seat) {
+            true => self.probe.prolong(start),
+            false => self.shared.logs.push(seat, Record::Stall(start, end)),
         }
     }
 

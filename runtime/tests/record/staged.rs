@@ -212,6 +212,29 @@ fn a_stall_between_a_claim_and_the_end_of_the_budget_is_recorded() {
 }
 
 #[test]
+fn the_stalls_of_an_idle_core_crowd_no_slice_out_of_its_ring() {
+    let Some(_turn) = common::realtime() else { return };
+    let (plan, both) = (dedicated(task("t", dag(&[300, 1], &[]), 1000, 1000), 2), cpus(2));
+    let options = Options { ring_size: Some(64), ..Options::new(both.clone()) };
+    let rules = Rules { releases: vec![Releases::Manual], ..jobs(1) };
+    // Nothing is read from the rings until the rival has struck each core a hundred times.
+    let events = events_with(options, &plan, None, rules, |handle| {
+        let rival = || {
+            Thread::current().set_class(Class::Fifo(os::highest_priority(99).unwrap())).unwrap();
+            handle.release(0, None, 0).unwrap();
+            for &cpu in both.iter().cycle().take(200) {
+                Thread::current().pin(cpu).unwrap();
+                std::thread::sleep(Duration::from_micros(200));
+                spin(MS / 10);
+            }
+        };
+        std::thread::scope(|scope| _ = scope.spawn(rival));
+    });
+    let (records, _) = record(&plan, RunInfo::default(), None, events);
+    assert!(records[0].end.recorded && records[0].interference >= Some(15 * MS), "{records:?}");
+}
+
+#[test]
 fn a_job_behind_a_slow_one_is_backlog() {
     let Some(_turn) = common::realtime() else { return };
     // With the longer deadline the jobs overlap, and the second waits for the core, not for a slot.
