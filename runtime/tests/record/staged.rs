@@ -159,8 +159,10 @@ fn a_stall_of_three_milliseconds_shows_as_that_much_interference() {
 #[test]
 fn an_overrun_shows_as_no_interference_and_is_named_in_every_job() {
     let Some(_turn) = common::realtime() else { return };
-    let mut task = chain(15);
-    task.set_actual(1, Actual::Fixed(5 * MS));
+    // The kernel takes a share of all time, so the job is little more than its overrun.
+    let short = dagtime::internals::model::Dag::numbered(&[MS / 10; 2], &[(0, 1)]).unwrap();
+    let mut task = task("t", short, 15, 15);
+    task.set_actual(1, Actual::Fixed(3 * MS + MS / 10));
     let (records, summary) = run(&dedicated(task, 1), None, jobs(20), |_| {});
     let least = least_interference(&records);
     assert!(least <= 3 * MS / 10, "{least}");
